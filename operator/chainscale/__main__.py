@@ -1,0 +1,3 @@
+from chainscale.cli import main
+
+main()

@@ -1,0 +1,27 @@
+"""The problem as arrays, and the one cost function."""
+
+from chainscale.model.arrays import Floats, Ints, Memory
+from chainscale.model.build import build_problem
+from chainscale.model.cost import HourlyCost, hourly_cost, route_prices, served, switching_cost, traffic_change
+from chainscale.model.problem import NOWHERE, Flow, Problem
+from chainscale.model.routing import Routing
+from chainscale.model.slot import Plan, Slot
+
+__all__ = [
+    "NOWHERE",
+    "Floats",
+    "Flow",
+    "HourlyCost",
+    "Ints",
+    "Memory",
+    "Plan",
+    "Problem",
+    "Routing",
+    "Slot",
+    "build_problem",
+    "hourly_cost",
+    "route_prices",
+    "served",
+    "switching_cost",
+    "traffic_change",
+]

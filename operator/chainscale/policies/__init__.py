@@ -1,0 +1,18 @@
+"""Online algorithms that choose fractional replicas."""
+
+from pkgutil import resolve_name
+
+from chainscale.policies.base import Policy
+
+# Imported on use: a chain pays for the solvers of its own algorithm only.
+POLICIES = {
+    "orfa": "chainscale.policies.orfa:Orfa",
+}
+
+
+def policy_class(name: str) -> type[Policy]:
+    found: type[Policy] = resolve_name(POLICIES[name])
+    return found
+
+
+__all__ = ["POLICIES", "Policy", "policy_class"]

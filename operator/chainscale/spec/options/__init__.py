@@ -1,0 +1,1 @@
+"""Options of each family of algorithms."""
