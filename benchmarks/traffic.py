@@ -1,0 +1,36 @@
+"""Generated traffic, the stand-in for traces that the project cannot ship."""
+
+import numpy as np
+from scipy.signal import lfilter
+
+from chainscale.model import Floats
+
+HOUR, DAY = 3600, 86400
+
+
+def daily_traffic(
+    rows: int,
+    flows: int = 1,
+    *,
+    step: float = 300,
+    mean: float | Floats = 100.0,
+    swing: float = 0.5,
+    noise: float = 0.08,
+    crowds_per_day: float = 0.0,
+    crowd_size: float = 2.0,
+    seed: int = 0,
+) -> Floats:
+    """[rows, flows] Rates every `step` seconds from midnight.
+
+    Each flow follows a daily wave of `swing` times its `mean`, which peaks at its own hour of the afternoon, with
+    relative `noise` that lasts about 20 minutes. A crowd multiplies it at once by up to `crowd_size`, and then fades.
+    """
+    random = np.random.default_rng(seed)
+    time = np.arange(rows)[:, None] * step
+    wave = 1 + swing * np.cos(2 * np.pi * (time - random.uniform(12, 18, flows) * HOUR) / DAY)
+    kept = np.exp(-step / 1200)
+    wander = lfilter([np.sqrt(1 - kept**2)], [1, -kept], random.standard_normal((rows, flows)), axis=0)
+    arrives = random.random((rows, flows)) < crowds_per_day * step / DAY
+    jumps = arrives * random.uniform(0.5, 1, (rows, flows)) * (crowd_size - 1)
+    crowd = lfilter([1], [1, -np.exp(-step / 1800)], jumps, axis=0)
+    return np.maximum(mean * wave * np.exp(noise * wander - noise**2 / 2) * (1 + crowd), 0)
