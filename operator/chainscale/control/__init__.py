@@ -1,0 +1,19 @@
+"""The pure step, from state and observation to state and decision."""
+
+from chainscale.control.controller import Controller
+from chainscale.control.messages import Decision, Observation, decision_line
+from chainscale.control.state import State
+from chainscale.control.storage import StateError, dump_state, load_state
+from chainscale.forecast import history_wanted
+
+__all__ = [
+    "Controller",
+    "Decision",
+    "Observation",
+    "State",
+    "StateError",
+    "decision_line",
+    "dump_state",
+    "history_wanted",
+    "load_state",
+]

@@ -1,0 +1,5 @@
+"""Forecasts of traffic, and the headroom on top of them."""
+
+from chainscale.forecast.target import Forecaster, Target, history_wanted
+
+__all__ = ["Forecaster", "Target", "history_wanted"]

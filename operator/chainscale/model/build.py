@@ -60,6 +60,7 @@ def build_problem(
         reroute_cost=spec.costs.reroute,
         ramp_replicas=_or_unlimited(spec.ramp.replicas),
         ramp_traffic=_or_unlimited(spec.ramp.traffic),
+        through_gateway=spec.routing.gateway is not None,
     )
 
 

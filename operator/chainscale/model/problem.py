@@ -47,6 +47,7 @@ class Problem:
     reroute_cost: float
     ramp_replicas: float  # per interval
     ramp_traffic: float  # per interval
+    through_gateway: bool = False  # then a split can name only so many sites
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -25,6 +25,7 @@ class Slot:
     routed_rates: Floats | None = None  # [K] seen when `routing` was chosen
     exact: bool = False  # ideal timing: `rates` hold for the whole slot, and replicas start at once
     user_forecast: Floats | None = None  # [T, K] the user's own, per slot of the policy from now on; NaN if unknown
+    pool: Floats | None = None  # [M] capacity wanted over all sites; it may pass what `demand` needs
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,8 +3,7 @@
 import numpy as np
 
 from chainscale.model import Ints, Memory, Plan, Problem, Slot
-
-SOLVER_NOISE = 1e-6  # replicas
+from chainscale.model.room import SLACK
 
 
 class Ceil:
@@ -14,5 +13,5 @@ class Ceil:
     def round(self, memory: Memory, slot: Slot, plan: Plan) -> tuple[Memory, Ints]:
         # A regulariser leaves a trace of a replica at every site, which must not become a whole one.
         used = plan.routing.load(self._problem, slot.demand) > 0
-        counts = np.where(used, np.ceil(plan.replicas - SOLVER_NOISE), np.round(plan.replicas))
+        counts = np.where(used, np.ceil(plan.replicas - SLACK), np.round(plan.replicas))
         return memory, counts.astype(np.int64)

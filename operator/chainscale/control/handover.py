@@ -1,0 +1,36 @@
+"""Moves replicas without a gap: the old ones stay until the new ones are ready."""
+
+import numpy as np
+
+from chainscale.control.limits import over_budget
+from chainscale.model import Floats, Ints, Problem
+from chainscale.model.room import SLACK
+
+
+def hand_over(problem: Problem, wanted: Ints, deployed: Ints, ready: Ints, need: Floats) -> Ints:
+    """`wanted`, and as many of the ready replicas that it drops as it takes to keep `need` served meanwhile."""
+    leaving = np.maximum(ready - wanted, 0)
+    if not leaving.any():
+        return wanted
+    counts = wanted.copy()
+    for m in np.flatnonzero(leaving.any(1) & (wanted > ready).any(1)):
+        capacity = problem.capacity[m]
+        missing = max(need[m], capacity.min()) - np.minimum(ready[m], wanted[m]) @ capacity
+        for i in np.argsort(-leaving[m], kind="stable")[: np.count_nonzero(leaving[m])]:
+            kept = int(np.clip(np.ceil(missing / capacity[i] - SLACK), 0, leaving[m, i]))
+            counts[m, i] += kept
+            # A replica that waits for this one's resources comes first, or the two would wait for each other.
+            while kept and (counts[:, i] > deployed[:, i]).any() and over_budget(problem, counts)[i].any():
+                counts[m, i] -= 1
+                kept -= 1
+            missing -= kept * capacity[i]
+        _keep_maximum(problem, m, counts[m], wanted[m], deployed[m])
+    return counts
+
+
+def _keep_maximum(problem: Problem, m: int, counts: Ints, wanted: Ints, deployed: Ints) -> None:
+    """With no room for both, a move that only saves money waits, and one that a cap forces goes ahead."""
+    while counts.sum() > problem.max_replicas[m]:
+        forced = counts > np.maximum(problem.limit[m], wanted)
+        starting = counts > deployed
+        counts[next(giving for giving in (forced, starting, counts > wanted) if giving.any()).argmax()] -= 1

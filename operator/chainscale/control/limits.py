@@ -1,0 +1,143 @@
+"""The limits on replicas: caps, ramps, budgets, min and max, and the share per site."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from chainscale.model import Floats, Ints, Problem
+from chainscale.model.room import SLACK, fitting, share_cap
+
+MOST_REPLICAS = 1_000_000  # at one site; keeps an absurd rate within what a Deployment can state
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """What one decision must keep to."""
+
+    problem: Problem
+    lower: Floats  # [M, I]
+    upper: Floats  # [M, I]
+    fewest: Floats  # [M]
+    need: Floats  # [M] capacity, provided as far as the rest allows
+    prices: Floats  # [I]
+
+    def shared_upper(self) -> Floats:
+        """`upper`, lowered to the largest share per site as far as the other sites have room."""
+        shared: Floats = np.clip(share_cap(self.problem, self.need, self.upper)[:, None], self.lower, self.upper)
+        return shared
+
+    def enforce(self, wanted: Ints, planned: Floats) -> Ints:
+        """The nearest counts within every limit. `planned` breaks ties."""
+        counts: Ints = np.clip(wanted, self.lower, self.upper).astype(np.int64)
+        self._fit_budgets(counts)
+        self._fit_maximum(counts, planned)
+        self._fill(counts, planned)
+        self._spread(counts, planned)
+        return counts
+
+    def shortfall(self, counts: Ints, rates: Floats) -> str | None:
+        """Which limit leaves a function with less capacity than these rates need."""
+        problem = self.problem
+        load, capacity = problem.usage @ rates, (counts * problem.capacity).sum(1)
+        short = (capacity < load - SLACK * problem.capacity.max(1)) | (counts.sum(1) < problem.min_replicas)
+        if not short.any():
+            return None
+        m = int(short.argmax())
+        if counts[m].sum() >= problem.max_replicas[m]:
+            fix = "raise its replicas.max"
+        elif (counts[m] >= problem.limit[m]).all():
+            fix = "raise sites[].maxReplicas or add usable nodes"
+        elif ((counts[m] >= self.upper[m]) & (counts[m] < np.minimum(problem.limit[m], MOST_REPLICAS))).any():
+            fix = "raise ramp.replicas"
+        else:
+            fix = "raise sites[].resources or add nodes"
+        name, replicas = problem.functions[m], counts[m].sum()
+        return f"{name} has room for {replicas} replicas, a capacity of {capacity[m]:.4g} for {load[m]:.4g}: {fix}"
+
+    def _room(self, counts: Ints) -> Floats:
+        """[M, I] How many replicas could be added to each count, were it the only one to grow."""
+        problem = self.problem
+        free = fitting(problem, problem.budget - counts.T @ problem.requests)
+        room: Floats = np.minimum(self.upper - counts, free)
+        return room
+
+    def _cover(self, counts: Ints) -> Floats:
+        cover: Floats = (counts * self.problem.capacity).sum(1) / np.maximum(self.need, 1e-12)
+        return cover
+
+    def _fit_budgets(self, counts: Ints) -> None:
+        problem = self.problem
+        while (over := over_budget(problem, counts)).any():
+            i, r = np.argwhere(over)[0]
+            using = (counts[:, i] > 0) & (problem.requests[:, r] > 0)
+            for preferred in (counts[:, i] > self.lower[:, i], counts.sum(1) > self.fewest):
+                using = using & preferred if (using & preferred).any() else using
+            m = np.where(using, self._cover(counts), -np.inf).argmax()
+            excess = (counts[:, i] @ problem.requests[:, r] - problem.budget[i, r]) / problem.requests[m, r]
+            counts[m, i] -= int(np.clip(excess / (2 * using.sum()), 1, counts[m, i]))
+
+    def _fit_maximum(self, counts: Ints, planned: Floats) -> None:
+        for m in np.flatnonzero(counts.sum(1) > self.problem.max_replicas):
+            while (excess := counts[m].sum() - self.problem.max_replicas[m]) > 0:
+                free = counts[m] - self.lower[m] if (counts[m] > self.lower[m]).any() else counts[m]
+                i = np.where(free > 0, counts[m] - planned[m], -np.inf).argmax()
+                counts[m, i] -= int(np.clip(excess / 4, 1, free[i]))
+
+    def _fill(self, counts: Ints, planned: Floats) -> None:
+        """Tops up the worst covered function first, since they may compete for one budget."""
+        problem = self.problem
+        while True:
+            totals = counts.sum(1)
+            missing = (self.need - (counts * problem.capacity).sum(1)) / problem.capacity.max(1)
+            wanting = ((missing > SLACK) | (totals < self.fewest)) & (totals < problem.max_replicas)
+            if not wanting.any():
+                return
+            room = self._room(counts)
+            wanting &= (room >= 1).any(1)
+            if not wanting.any():
+                return
+            m = int(np.where(wanting, np.where(totals < self.fewest, -1, self._cover(counts)), np.inf).argmin())
+            i = self._best_site(m, counts, planned, room[m] >= 1)
+            stride = min(max(missing[m], self.fewest[m] - totals[m]), problem.max_replicas[m] - totals[m], room[m, i])
+            counts[m, i] += max(1, int(stride / 8))
+
+    def _spread(self, counts: Ints, planned: Floats) -> None:
+        problem = self.problem
+        caps = np.ceil(problem.max_site_share * counts.sum(1) - SLACK)
+        for m in np.flatnonzero(counts.max(1) > caps):
+            cap = caps[m]
+            while (crowded := (counts[m] > cap) & (counts[m] > self.lower[m])).any():
+                room = np.minimum(self._room(counts)[m], cap - counts[m])
+                if not (room >= 1).any():
+                    break
+                i, j = np.where(crowded, counts[m], -1).argmax(), self._best_site(m, counts, planned, room >= 1)
+                moved = int(min(counts[m, i] - max(cap, self.lower[m, i]), room[j]))
+                counts[m, i] -= moved
+                counts[m, j] += moved
+                if problem.capacity[m, j] < problem.capacity[m, i]:
+                    self._fill(counts, planned)
+                    cap = np.ceil(problem.max_site_share * counts[m].sum() - SLACK)
+
+    def _best_site(self, m: int, counts: Ints, planned: Floats, possible: np.ndarray) -> int:
+        """Within the share per site, then where the plan has most still to place, then cheapest, then emptiest."""
+        problem = self.problem
+        crowded = counts[m] + 1 > np.ceil(problem.max_site_share * (counts[m].sum() + 1) - SLACK)
+        unplaced = np.maximum(planned[m] - counts[m] - SLACK, 0)
+        price = problem.running[m] * self.prices / problem.capacity[m]
+        return int(np.lexsort((counts[m], price, -unplaced, crowded, ~possible))[0])
+
+
+def ramp_bounds(problem: Problem, deployed: Ints | None, seconds: float) -> tuple[Floats, Floats]:
+    """The fewest and most replicas of each function at each site, `seconds` after `deployed`. A cap beats a ramp."""
+    upper = np.minimum(problem.limit, MOST_REPLICAS)
+    if deployed is None or problem.ramp_replicas == np.inf:
+        return np.zeros(problem.shape), upper
+    ramp = np.floor(problem.ramp_replicas * max(1, seconds / problem.interval))
+    upper = np.minimum(upper, deployed + ramp)
+    return np.clip(deployed - ramp, 0, upper), upper
+
+
+def over_budget(problem: Problem, counts: Ints) -> np.ndarray:
+    """[I, R] Where these replicas request more than there is."""
+    over: np.ndarray = counts.T @ problem.requests > problem.budget * (1 + 1e-9)
+    return over

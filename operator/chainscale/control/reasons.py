@@ -1,0 +1,22 @@
+"""Says why replicas changed, or did not."""
+
+import numpy as np
+
+from chainscale.model import Floats, Ints, Problem
+
+
+def explain(problem: Problem, before: Ints | None, after: Ints, settled: Ints, rates: Floats, demand: Floats) -> str:
+    traffic = f"traffic is {rates.sum():.4g}, and {demand.sum():.4g} with forecast and headroom"
+    if before is None:
+        return f"first decision: {traffic}"
+    if np.array_equal(before, after):
+        if np.array_equal(after, settled):
+            return f"no change would pay: {traffic}"
+        return "old replicas stay until their replacements are ready"
+    changes = ", ".join(
+        f"{name} {old.sum()} to {new.sum()}" if old.sum() != new.sum() else f"{name} moved"
+        for name, old, new in zip(problem.functions, before, after, strict=True)
+        if (old != new).any()
+    )
+    closed = [problem.sites[i] for i in np.flatnonzero((before > problem.limit).any(0))[:3]]
+    return f"{changes}: no room at {', '.join(closed)}" if closed else f"{changes}: {traffic}"

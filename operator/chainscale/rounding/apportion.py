@@ -1,0 +1,32 @@
+"""Adds and removes single replicas until each function has just the capacity that it needs."""
+
+import numpy as np
+
+from chainscale.model import Floats, Ints, Problem
+from chainscale.model.room import SLACK
+
+
+def apportion(problem: Problem, counts: Ints, ideal: Floats, need: Floats, lower: Floats, upper: Floats) -> Ints:
+    """Changes as few counts as it can: it adds where they are furthest under `ideal`, and removes where furthest over."""
+    counts = counts.copy()
+    surplus = (counts * problem.capacity).sum(1) - need
+    smallest = problem.capacity.min(1)
+    for m in np.flatnonzero((surplus < -SLACK * smallest) | (surplus >= (1 - SLACK) * smallest)):
+        capacity, spare = problem.capacity[m], surplus[m] + SLACK * smallest[m]
+        while spare < 0 and (room := counts[m] + 1 <= upper[m]).any():
+            lacking = np.where(room, ideal[m] - counts[m], -np.inf)
+            i = lacking.argmax()
+            added = int(min(_stride(-spare / capacity[i], room.sum()), upper[m, i] - counts[m, i]))
+            counts[m, i] += added
+            spare += added * capacity[i]
+        while (idle := (counts[m] - 1 >= lower[m]) & (capacity <= spare)).any():
+            i = np.where(idle, counts[m] - ideal[m], -np.inf).argmax()
+            removed = int(min(_stride(spare / capacity[i], idle.sum()), counts[m, i] - lower[m, i]))
+            counts[m, i] -= removed
+            spare -= removed * capacity[i]
+    return counts
+
+
+def _stride(replicas: float, sites: int) -> int:
+    """One at a time, unless there is far to go."""
+    return max(1, int(replicas / (2 * sites)))
