@@ -4,7 +4,7 @@ from chainscale.errors import InputError
 
 
 class QueryError(InputError):
-    """The message gives the cause and the fix. It holds no credential and no text of a reply, so it may go in status."""
+    """Gives the cause and the fix. It holds no credential and no text of a reply, so it may go in status."""
 
     def __init__(self, reason: str, message: str) -> None:
         super().__init__(message)
