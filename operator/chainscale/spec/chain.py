@@ -1,50 +1,136 @@
 """The ServiceChain resource."""
 
-from typing import Any, Literal
+import re
+from typing import Annotated, Any, Literal, Self
 
+from pydantic import AfterValidator, ConfigDict, Field, model_validator
+
+from chainscale.spec import consistency
 from chainscale.spec.algorithm import Algorithm
-from chainscale.spec.base import Duration, Model, Positive, Price
+from chainscale.spec.base import (
+    DNS_NAME,
+    LABEL_VALUE,
+    MAX_FLOWS,
+    MAX_FUNCTIONS,
+    MAX_SITES,
+    FieldError,
+    Model,
+    ObjectName,
+    Period,
+    Positive,
+    Price,
+    ShortName,
+    require_known,
+    text,
+)
 from chainscale.spec.flows import Flow
 from chainscale.spec.functions import Function
 from chainscale.spec.prometheus import Prometheus
 from chainscale.spec.routing import Routing
 from chainscale.spec.sites import Site
 
+_LABEL_KEY = f"^({DNS_NAME}/)?{LABEL_VALUE}$"
+_LABEL_KEY_FIX = "write a label's key, such as topology.kubernetes.io/zone"
+
+LabelKey = Annotated[str, text(_LABEL_KEY, 317, _LABEL_KEY_FIX)]
+LabelValue = Annotated[str, text(f"^({LABEL_VALUE})?$", 63, "write letters and digits, with - _ . between them")]
+
+# The server then refuses a repeated name by itself.
+_UNIQUE_NAMES: dict[str, Any] = {"x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["name"]}
+
 
 class Placement(Model):
-    topology_key: str = "kubernetes.io/hostname"
-    node_selector: dict[str, str] = {}
-    max_site_share: Positive = 0.5
+    topology_key: LabelKey = Field(
+        "kubernetes.io/hostname", description="The node label whose values are the sites, such as a zone's."
+    )
+    node_selector: dict[str, LabelValue] = Field(
+        {}, max_length=32, description="Labels that a node must have to run replicas."
+    )
+    max_site_share: float = Field(
+        0.5,
+        gt=0,
+        le=1,
+        description="The largest share of a function's replicas at one site, rounded up, while others have room.",
+    )
+
+    @model_validator(mode="after")
+    def _label_keys(self) -> Self:
+        for key in self.node_selector:
+            if not re.fullmatch(_LABEL_KEY, key):
+                raise FieldError(("nodeSelector", key), _LABEL_KEY_FIX)
+        return self
 
 
 class Costs(Model):
-    latency: Price = 0
-    reroute: Price = 0
+    latency: Price = Field(0, description="Price of one unit of traffic travelling one ms, per hour.")
+    reroute: Price = Field(0, description="Price of moving one unit of traffic to or from a route.")
 
 
 class Ramp(Model):
-    replicas: int | None = None
-    traffic: Positive | None = None
+    replicas: int | None = Field(
+        None, ge=1, le=1_000_000, description="The most that one function's count at one site may change."
+    )
+    traffic: Positive | None = Field(None, description="The most that the traffic on one route may change.")
 
 
 class ChainSpec(Model):
-    interval: Duration = "30s"
-    unserved_target: float = 0.001
-    mode: Literal["Active", "Preview", "Paused"] = "Active"
-    algorithm: Algorithm = Algorithm()
-    prometheus: Prometheus = Prometheus()
-    routing: Routing
-    placement: Placement = Placement()
-    costs: Costs = Costs()
-    ramp: Ramp = Ramp()
-    functions: list[Function]
-    flows: list[Flow]
-    sites: list[Site] = []
+    interval: Period = Field("30s", description="Time between decisions.")
+    unserved_target: float = Field(
+        0.001, gt=0, lt=1, description="The share of offered traffic that may find no capacity: 0.001 is 0.1%."
+    )
+    mode: Literal["Active", "Preview", "Paused"] = Field(
+        "Active",
+        description="Preview decides and reports but changes nothing. "
+        "Paused holds the replicas, and only routes round failures.",
+    )
+    algorithm: Algorithm = Field(Algorithm(), description="How replicas are chosen.")
+    prometheus: Prometheus = Field(
+        Prometheus(), description="Where the queries are sent. May be left out if the operator has a default."
+    )
+    routing: Routing = Field(description="How traffic is steered. Needs gateway or configMap.")
+    placement: Placement = Field(Placement(), description="Which nodes may be used, and how they form sites.")
+    costs: Costs = Field(Costs(), description="Prices that apply to the whole chain.")
+    ramp: Ramp = Field(Ramp(), description="Limits on change per interval. Without them, there is no limit.")
+    functions: list[Function] = Field(
+        min_length=1, max_length=MAX_FUNCTIONS, description="The network functions, in the order that traffic passes."
+    )
+    flows: list[Flow] = Field(
+        min_length=1, max_length=MAX_FLOWS, description="The traffic to carry.", json_schema_extra=_UNIQUE_NAMES
+    )
+    sites: list[Site] = Field(
+        [],
+        max_length=MAX_SITES,
+        description="Where replicas may run. Without it, every eligible node or topology domain is a site.",
+        json_schema_extra=_UNIQUE_NAMES,
+    )
+
+    rules = consistency.RULES
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        consistency.check(self.functions, self.flows, self.sites, on_gateway=self.routing.gateway is not None)
+        for name in self.algorithm.rhc.forecasts:
+            require_known(("algorithm", "rhc", "forecasts", name), name, [flow.name for flow in self.flows], "flow")
+        return self
+
+
+class _Metadata(Model):
+    model_config = ConfigDict(extra="allow")
+
+    name: ObjectName
+    namespace: ShortName | None = None
+    labels: dict[str, LabelValue] = {}
+    annotations: dict[str, str] = {}
+
+
+def _checked_metadata(metadata: dict[str, Any]) -> dict[str, Any]:
+    _Metadata.model_validate(metadata, strict=True)
+    return metadata
 
 
 class ServiceChain(Model):
     api_version: Literal["chainscale.io/v1alpha1"]
     kind: Literal["ServiceChain"]
-    metadata: dict[str, Any]
+    metadata: Annotated[dict[str, Any], AfterValidator(_checked_metadata)]
     spec: ChainSpec
     status: dict[str, Any] | None = None

@@ -3,20 +3,33 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import PlainValidator, WithJsonSchema
 
 _SUFFIXES = {"n": 1e-9, "u": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3}
 _SUFFIXES |= {letter: 1000.0**power for power, letter in enumerate("MGTPE", 2)}
 _SUFFIXES |= {f"{letter}i": 1024.0**power for power, letter in enumerate("KMGTPE", 1)}
-_QUANTITY = re.compile(r"(\+?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)([A-Za-z]*)")
+_QUANTITY = re.compile(r"^(\+?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?)([numk]|[MGTPE]|[KMGTPE]i|)$")
 
 
 def quantity(value: float | str) -> float:
     """A quantity such as `500m` or `2Gi`, in base units. Raises ValueError on anything else."""
     match = _QUANTITY.fullmatch(str(value))
-    if not match or match[2] not in _SUFFIXES:
+    if not match:
         raise ValueError(f"{value!r} is not a quantity: write it like 500m or 2Gi")
     return float(match[1]) * _SUFFIXES[match[2]]
+
+
+def _checked(value: Any) -> Any:
+    quantity(value)
+    return value
+
+
+# Untyped in the CRD, since int-or-string would refuse `cpu: 0.5`, which Kubernetes takes in a pod.
+_SCHEMA = {"x-kubernetes-preserve-unknown-fields": True, "pattern": _QUANTITY.pattern, "minimum": 0}
+
+Quantity = Annotated[int | float | str, PlainValidator(_checked), WithJsonSchema(_SCHEMA)]
 
 
 def _requests(container: Mapping[str, Any]) -> Counter[str]:
@@ -37,4 +50,7 @@ def pod_requests(pod_spec: Mapping[str, Any]) -> dict[str, float]:
     for container in pod_spec.get("containers") or []:
         running += _requests(container)
     overhead = Counter({name: quantity(amount) for name, amount in (pod_spec.get("overhead") or {}).items()})
-    return dict((running | starting) + overhead)
+    whole_pod = {
+        name: quantity(amount) for name, amount in ((pod_spec.get("resources") or {}).get("requests") or {}).items()
+    }
+    return dict(Counter({**(running | starting), **whole_pod}) + overhead)

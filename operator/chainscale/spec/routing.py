@@ -1,27 +1,48 @@
 """How weights reach the data plane."""
 
-from chainscale.spec.base import Duration, Model, Name
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from chainscale.spec.base import Duration, Model, ObjectName, ShortName, Url
+from chainscale.spec.cel import Rule
+
+_NO_DATA_PLANE = "needs gateway (for HTTP) or configMap (for any other data plane), such as gateway: {name: chains}"
 
 
 class Gateway(Model):
-    name: Name
-    namespace: Name | None = None
-    listener: Name = "entry"
+    name: ObjectName = Field(description="The Gateway's name.")
+    namespace: ShortName | None = Field(None, description="Its namespace. Without it, the chain's own.")
+    listener: ObjectName = Field("entry", description="The listener that clients reach.")
 
 
 class HopGateway(Model):
-    name: Name | None = None
-    namespace: Name | None = None
-    listener: Name = "hop"
-    url: str | None = None
+    name: ObjectName | None = Field(None, description="The Gateway's name. Without it, the one in routing.gateway.")
+    namespace: ShortName | None = Field(None, description="Its namespace. Without it, that of routing.gateway.")
+    listener: ObjectName = Field("hop", description="The listener that functions forward to. Keep it from clients.")
+    url: Url | None = Field(
+        None, description="How pods reach that listener. Without it, the address in the Gateway's status."
+    )
 
 
 class ConfigMap(Model):
-    name: Name
+    name: ObjectName = Field(description="The ConfigMap to create, in the chain's namespace.")
 
 
 class Routing(Model):
-    gateway: Gateway | None = None
-    hop_gateway: HopGateway = HopGateway()
-    config_map: ConfigMap | None = None
-    drain_time: Duration = "10s"
+    gateway: Gateway | None = Field(None, description="The Gateway where HTTP traffic enters.")
+    hop_gateway: HopGateway = Field(HopGateway(), description="The Gateway that carries traffic between functions.")
+    config_map: ConfigMap | None = Field(
+        None, description="Publishes weights and Service addresses as JSON, for TCP, UDP or any other data plane."
+    )
+    drain_time: Duration = Field(
+        "10s", description="From a shift of weights to the removal of the pods that it emptied."
+    )
+
+    rules = (Rule("has(self.gateway) || has(self.configMap)", _NO_DATA_PLANE),)
+
+    @model_validator(mode="after")
+    def _has_data_plane(self) -> Self:
+        if not self.gateway and not self.config_map:
+            raise ValueError(_NO_DATA_PLANE)
+        return self

@@ -1,0 +1,37 @@
+"""`python -m chainscale.spec`, from the checkout's root, rewrites the files that are made from the models."""
+
+from pathlib import Path
+
+import yaml
+
+from chainscale.spec.chain import ChainSpec
+from chainscale.spec.crd import custom_resource_definition, model_schema
+from chainscale.spec.reference import field_tables
+from chainscale.spec.status import ChainStatus
+
+CRD = Path("crds/servicechains.yaml")
+REFERENCE = Path("docs/reference.md")
+_NOTICE = "Made from operator/chainscale/spec by `python -m chainscale.spec`. Do not edit"
+_MARKER = f"<!-- {_NOTICE} below this line. -->\n"
+
+
+class _NoAliases(yaml.SafeDumper):
+    def ignore_aliases(self, data: object) -> bool:
+        return True
+
+
+def generated_files(root: Path) -> dict[Path, str]:
+    """What each file under `root` should hold."""
+    crd = yaml.dump(custom_resource_definition(), Dumper=_NoAliases, sort_keys=False, width=120)
+    prose = (root / REFERENCE).read_text(encoding="utf-8").partition(_MARKER)[0]
+    spec, status = (field_tables(model_schema(model)) for model in (ChainSpec, ChainStatus))
+    return {
+        root / CRD: f"# {_NOTICE}.\n{crd}",
+        root / REFERENCE: f"{prose}{_MARKER}\n## Spec\n\n{spec}\n## Status\n\n{status}",
+    }
+
+
+if __name__ == "__main__":
+    for path, content in generated_files(Path()).items():
+        path.write_text(content, encoding="utf-8")
+        print(f"wrote {path}")
