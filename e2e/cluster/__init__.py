@@ -1,0 +1,1 @@
+"""The parts of e2e/sandbox. They use the standard library only."""
