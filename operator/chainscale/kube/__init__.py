@@ -1,0 +1,1 @@
+"""The operator: what it reads from Kubernetes, and how it applies decisions there."""
