@@ -1,0 +1,1 @@
+"""Traces, backtests and reports."""

@@ -1,0 +1,192 @@
+"""Find the table among a file's rows: its headings and its data, without titles, totals and footers."""
+
+import re
+from array import array
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice, pairwise, zip_longest
+
+import numpy as np
+
+from chainscale.errors import InputError
+from chainscale.simulate.traces import spelling
+from chainscale.simulate.traces.headings import find_headings
+from chainscale.simulate.traces.options import Reading, quoted
+from chainscale.simulate.traces.rows import Row
+from chainscale.simulate.traces.times import Lines, unreadable_time
+
+_SAMPLE_ROWS = 200
+_BLOCK_ROWS = 500
+_DECORATION = re.compile(r"[-=:+|_ ]*|```.*|(?:#|//).*")
+
+
+@dataclass(frozen=True)
+class Column:
+    """Cells are kept as one text, a line each, which takes a tenth of the memory of a list."""
+
+    heading: str
+    unit: str
+    text: str
+
+    def cells(self) -> list[str]:
+        return self.text.split("\n")
+
+    def sample(self) -> list[str]:
+        """The first cells that hold something."""
+        filled = (match[0] for match in re.finditer(r"[^\n]+", self.text))
+        return list(islice((c for c in filled if not spelling.is_missing(c) and not spelling.is_broken(c)), 50))
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: list[Column]
+    time_column: int
+    lines: Lines
+
+
+def find_table(rows: Iterable[Row], reading: Reading) -> Table:
+    filled: Iterator[Row] = (row for row in rows if "".join(row[1]).strip())
+    head = list(islice(filled, _SAMPLE_ROWS))
+    if not head:
+        raise InputError("it is empty. Export the data again.")
+    if (across := _times_across(head)) is not None:
+        filled = _transposed([*head[across:], *filled])
+        head = list(islice(filled, _SAMPLE_ROWS))
+    time_column = _time_column(head)
+    first = _first_data_row(head, time_column)
+    headings = find_headings(head[:first], time_column, reading)
+    width = len(headings.names) or max(len(cells) for _, cells in head[first:])
+    body = _data_rows(chain(head[headings.end :], filled), headings.names, width, time_column, reading)
+
+    lines = array("q")
+    blocks: list[list[str]] = [[] for _ in range(width)]
+    while block := list(islice(body, _BLOCK_ROWS)):
+        lines.extend(line for line, _ in block)
+        for column, cells in zip(blocks, zip(*(cells for _, cells in block), strict=True), strict=True):
+            column.append("\n".join(cells))
+    if not lines:
+        raise InputError("it has no rows of data. Check the time range, and export it again.")
+    columns = [
+        Column(heading, unit, "\n".join(parts))
+        for parts, heading, unit in zip_longest(blocks, headings.names, headings.units[:width], fillvalue="")
+    ]
+    return Table(columns, time_column, np.array(lines, np.int64))
+
+
+def _times_across(head: list[Row]) -> int | None:
+    """The row that holds the times, if they run from left to right with one series a row below."""
+    written = [sum(map(spelling.is_written_time, cells[:50])) for _, cells in head[:30]]
+    for index, (_, cells) in enumerate(head[: min(30, len(head) - 1)]):
+        rest = [cell for cell in cells[1:50] if cell.strip()]
+        if len(rest) < 2 or any(written[index + 1 :]) or spelling.is_time(cells[0]):
+            continue
+        below = head[index + 1][1]
+        if written[index] >= max(2, len(rest) - 3):
+            return index
+        if all(map(spelling.is_counted_time, rest)) and not spelling.is_number(below[0]):
+            numbers = [float(spelling.plain(cell).replace(",", ".")) for cell in rest]
+            if index == 0 and numbers == sorted(set(numbers)) and numbers[-1] < 1.1 * numbers[0]:
+                return index
+    return None
+
+
+def _transposed(rows: list[Row]) -> Iterator[Row]:
+    line, times = rows[0]
+    start = next(index for index, cell in enumerate(times) if spelling.is_time(cell))
+    series = [cells for _, cells in rows[1:] if not _DECORATION.fullmatch(cells[0]) or len(cells) > start]
+    yield line, ["time", *(" ".join(cells[:start]) for cells in series)]
+    for cells in zip_longest(times[start:], *(cells[start:] for cells in series), fillvalue=""):
+        if any(cells):
+            yield line, list(cells)
+
+
+def _time_column(head: list[Row]) -> int:
+    """The column with the most different dates; failing that, one headed as a time or full of epoch times."""
+    wide = [cells for _, cells in head if len(cells) > 1]
+    columns = [set(cells) for cells in zip_longest(*wide, fillvalue="")]
+    numbers = [sum(map(spelling.is_number, islice(cells, 20))) for cells in columns]
+    dates = [
+        sum(spelling.is_written_time(cell) for cell in cells) if count < 20 or _has_date(cells) else 0
+        for cells, count in zip(columns, numbers, strict=True)
+    ]
+    dated_rows = sum(spelling.is_written_time(cell) for cells in wide[-3:] for cell in cells)
+    if max(dates, default=0) > 2 or dated_rows:
+        return dates.index(max(dates))
+    named = Counter(
+        index
+        for cells, below in pairwise(wide)
+        for index, (cell, under) in enumerate(zip(cells, below, strict=False))
+        if spelling.names_time(cell) and re.search(r"\d", under)
+    )
+    counted = [
+        index for index, cells in enumerate(columns) if 2 * sum(map(spelling.is_counted_time, cells)) >= len(cells)
+    ]
+    if choices := [index for index in named if index in counted] or list(named) or counted:
+        return choices[0]
+    if not any(re.search(r"\d", "".join(cells)) for _, cells in head[1:]):
+        raise InputError("it has no rows of data. Check the time range, and export it again.")
+    line, cells = head[min(1, len(head) - 1)]
+    raise InputError(
+        f"found no column of times with a column of values beside it; line {line} is {quoted(','.join(cells))}. "
+        "A trace needs both, with times like 2026-03-17 23:40:00."
+    )
+
+
+def _has_date(cells: set[str]) -> bool:
+    return any(map(spelling.is_written_time, islice(cells, 5)))
+
+
+def _first_data_row(head: list[Row], time_column: int) -> int:
+    """The first row with a time and a number, or the first of the rows of gaps that lead up to it."""
+
+    def timed(cells: list[str]) -> bool:
+        cell = cells[time_column] if time_column < len(cells) else ""
+        return not cells[0].startswith("#") and (spelling.is_written_time(cell) or spelling.is_number(cell))
+
+    def others(cells: list[str]) -> list[str]:
+        return cells[:time_column] + cells[time_column + 1 :]
+
+    rows = [cells for _, cells in head]
+    first = next(
+        (i for i, cells in enumerate(rows) if timed(cells) and any(map(spelling.is_number, others(cells)))), None
+    )
+    if first is None:
+        first = next((i for i, cells in enumerate(rows) if timed(cells) and len(cells) > 1), None)
+    if first is None:
+        line, cells = head[-1]
+        raise unreadable_time("".join(cells[time_column : time_column + 1]), line)
+    while first and timed(rows[first - 1]) and len(rows[first - 1]) > 1:
+        first -= 1
+    return first
+
+
+def _data_rows(rows: Iterable[Row], names: list[str], width: int, time_column: int, reading: Reading) -> Iterator[Row]:
+    footer: Row | None = None  # a row without a time, which is fine only if no data follows it
+    several_times = sum(map(spelling.names_time, names)) > 1
+    for line, row in rows:
+        cells = row if len(row) == width else (row + [""] * width)[:width]
+        time = cells[time_column].strip()
+        if not (time[:1].isdigit() and time[-1].isdigit() and len(row) > 1) and not spelling.is_time(time):
+            if _DECORATION.fullmatch("".join(row).strip()) or [cell.strip() for cell in cells] == names:
+                continue
+            if any(spelling.names_summary(cell) for cell in (time, cells[0])):
+                reading.note(f"Skipped line {line}, a summary.")
+                continue
+            if time or not several_times or not any(map(spelling.is_time, cells)):
+                if re.search(r"\d", time) and any(map(spelling.is_number, cells)):
+                    raise unreadable_time(time, line)
+                footer = footer or (line, cells)
+                continue
+        if footer:
+            raise unreadable_time(footer[1][time_column], footer[0])
+        if len(row) > width and "".join(row[width:]).strip():
+            raise InputError(
+                f"line {line} has {len(row)} cells, but there are {width} headings. "
+                "Put quotes round numbers that contain the separator, or add the missing heading."
+            )
+        if len(row) < width and not any(note.startswith("Line ") for note in reading.notes):
+            reading.note(f"Line {line} is the first with fewer cells than headings. Those at the end count as missing.")
+        yield line, cells
+    if footer:
+        reading.note(f"Skipped the rows from line {footer[0]} on, which have no time.")
