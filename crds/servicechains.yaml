@@ -199,11 +199,35 @@ spec:
                   polar:
                     type: object
                     description: Options of polar.
-                    properties: {}
+                    properties:
+                      horizon:
+                        type: integer
+                        maximum: 1000000
+                        minimum: 2
+                        default: 1024
+                        description: 'The longest round of learning, in intervals. A longer one predicts more steadily and
+                          follows falling traffic more slowly. Default: 1024.'
                   backpressure:
                     type: object
                     description: Options of backpressure.
-                    properties: {}
+                    properties:
+                      epsilon:
+                        type: number
+                        maximum: 1
+                        minimum: 0.0001
+                        default: 0.01
+                        description: 'The step size. A smaller one comes nearer the least cost; a larger one spreads traffic
+                          wider and learns of full sites sooner. Default: 0.01.'
+                      placementEvery:
+                        type: integer
+                        maximum: 1000
+                        minimum: 1
+                        default: 5
+                        description: 'Intervals between placements. A shortfall is made up at once. Default: 5.'
+                      learnAndAdapt:
+                        type: boolean
+                        default: false
+                        description: 'Learn the queues'' steady level, which keeps them short. Default: false.'
                 default: {}
               prometheus:
                 type: object

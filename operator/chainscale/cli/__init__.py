@@ -1,22 +1,55 @@
 """Commands and their output. Each command imports what is slow inside its function, so that help stays quick."""
 
+import io
 import sys
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
+from chainscale import __version__
+from chainscale.cli.plan import plan
+from chainscale.cli.simulate import simulate
+from chainscale.cli.status import status
+from chainscale.cli.text import warn
+from chainscale.cli.trace import trace
+from chainscale.cli.validate import validate
 from chainscale.errors import InputError
 
-app = typer.Typer(help="Scale chains of network functions on Kubernetes.", no_args_is_help=True)
+app = typer.Typer(
+    help="Scale chains of network functions on Kubernetes.",
+    no_args_is_help=True,
+    rich_markup_mode=None,  # plain help: it is quicker, and brackets stay brackets
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
+)
+app.command()(validate)
+app.command()(plan)
+app.command()(simulate)
+app.command()(trace)
+app.command()(status)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"chainscale {__version__}")
+        raise typer.Exit
 
 
 @app.callback()
-def _options() -> None:
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
+    ] = False,
+) -> None:
     pass
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     try:
-        app()
+        app(prog_name="kubectl chainscale" if Path(sys.argv[0]).stem == "kubectl-chainscale" else "chainscale")
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+        warn("error", str(error))
         sys.exit(2)

@@ -2,10 +2,9 @@
 
 from pathlib import Path
 
-import yaml
-
 from chainscale.spec.chain import ChainSpec
 from chainscale.spec.crd import custom_resource_definition, model_schema
+from chainscale.spec.documents import write_documents
 from chainscale.spec.reference import field_tables
 from chainscale.spec.status import ChainStatus
 
@@ -15,14 +14,9 @@ _NOTICE = "Made from operator/chainscale/spec by `python -m chainscale.spec`. Do
 _MARKER = f"<!-- {_NOTICE} below this line. -->\n"
 
 
-class _NoAliases(yaml.SafeDumper):
-    def ignore_aliases(self, data: object) -> bool:
-        return True
-
-
 def generated_files(root: Path) -> dict[Path, str]:
     """What each file under `root` should hold."""
-    crd = yaml.dump(custom_resource_definition(), Dumper=_NoAliases, sort_keys=False, width=120)
+    crd = write_documents([custom_resource_definition()])
     prose = (root / REFERENCE).read_text(encoding="utf-8").partition(_MARKER)[0]
     spec, status = (field_tables(model_schema(model)) for model in (ChainSpec, ChainStatus))
     return {

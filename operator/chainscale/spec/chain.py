@@ -28,6 +28,7 @@ from chainscale.spec.functions import Function
 from chainscale.spec.prometheus import Prometheus
 from chainscale.spec.routing import Routing
 from chainscale.spec.sites import Site
+from chainscale.spec.size import MAX_SPEC_BYTES, stored_bytes
 
 _LABEL_KEY = f"^({DNS_NAME}/)?{LABEL_VALUE}$"
 _LABEL_KEY_FIX = "write a label's key, such as topology.kubernetes.io/zone"
@@ -111,6 +112,11 @@ class ChainSpec(Model):
         consistency.check(self.functions, self.flows, self.sites, on_gateway=self.routing.gateway is not None)
         for name in self.algorithm.rhc.forecasts:
             require_known(("algorithm", "rhc", "forecasts", name), name, [flow.name for flow in self.flows], "flow")
+        if (size := stored_bytes(self)) > MAX_SPEC_BYTES:
+            raise ValueError(
+                f"takes {size} bytes as JSON, and the most that is supported is {MAX_SPEC_BYTES}: "
+                "shorten the templates, queries or latency tables"
+            )
         return self
 
 

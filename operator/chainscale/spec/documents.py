@@ -6,7 +6,7 @@ and it lets a repeated key replace the first without a word.
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -68,6 +68,24 @@ def read_documents(data: bytes) -> list[Document]:
     except yaml.reader.ReaderError as error:
         line = source.partition(chr(error.character))[0].count("\n") + 1
         raise LineError(line, f"holds the control character U+{error.character:04X}; save it as plain text") from None
+
+
+def write_documents(values: Iterable[Any]) -> str:
+    """YAML that kubectl reads back as the same values."""
+    return yaml.dump_all(values, Dumper=_Writer, sort_keys=False, width=120)
+
+
+class _Writer(yaml.SafeDumper):
+    def ignore_aliases(self, data: object) -> bool:
+        return True
+
+
+# Quote text that kubectl, unlike PyYAML, would take for a number or a boolean.
+_Writer.add_implicit_resolver(
+    "tag:yaml.org,2002:float",
+    re.compile(r"[-+]?[0-9_.]*[0-9][0-9_.]*([eE][-+]?[0-9]+)?$|[-+]?0[oOxXbB]\w+$|[yYnN]$"),
+    None,
+)
 
 
 def _decode(data: bytes) -> str:
