@@ -6,6 +6,8 @@ from chainscale.rounding.base import Rounding
 
 ROUNDINGS = {
     "sticky": "chainscale.rounding.sticky:Sticky",
+    "owdr": "chainscale.rounding.owdr:Owdr",
+    "rdip": "chainscale.rounding.rdip:Rdip",
     "ceil": "chainscale.rounding.ceil:Ceil",
 }
 
