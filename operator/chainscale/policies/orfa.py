@@ -1,20 +1,57 @@
-"""ORFA: each slot's cheapest plan, held near the last one by a relative entropy."""
+"""ORFA: each slot's cheapest plan, held near the last one by a relative entropy.
+
+This is eq. 11 of Jia, Wu, Li, Le and Liu, "Online Scaling of NFV Service Chains across Geo-distributed Datacenters".
+There the replicas are q, the offset is epsilon / (M I), and the weight is delta / eta with eta = ln(1 + 1 / offset).
+Every replica that starts also stops one day, so delta is the cost of both.
+"""
 
 from concurrent.futures import Executor
 
 import numpy as np
 
-from chainscale.model import Memory, Plan, Problem, Slot
-from chainscale.solvers import Router
+from chainscale.model import Floats, Memory, Plan, Problem, Slot
+from chainscale.solvers import Curve, Placer, moves_matter
 from chainscale.spec import Algorithm
+
+_INERTIA = 1e-5  # the least weight, against the running cost: even when starts are free, a tie moves no replica
+_AT_REST = 1e-7
 
 
 class Orfa:
     def __init__(self, problem: Problem, algorithm: Algorithm, background: Executor | None = None) -> None:
-        self._problem, self._router = problem, Router(problem)
+        self._problem, self._placer = problem, Placer(problem)
+        self._offset = algorithm.orfa.epsilon / problem.capacity.size
+        self._weight = (problem.startup + problem.shutdown) / np.log1p(1 / self._offset)
+        self._resting: tuple[object, Plan] | None = None
 
     def decide(self, memory: Memory, slot: Slot) -> tuple[Memory, Plan]:
-        room = np.minimum(slot.upper, 1e6)
-        share = room / np.maximum((room * self._problem.capacity).sum(1, keepdims=True), 1e-9)
-        replicas = np.minimum(np.maximum(share * (self._problem.usage @ slot.demand)[:, None], slot.lower), slot.upper)
-        return {"replicas": replicas}, Plan(replicas, self._router.route(replicas, slot.demand, slot.hours))
+        held = memory.get("replicas", slot.deployed)
+        previous = None if held is None else np.asarray(held, float)
+        routing = slot.routing if moves_matter(self._problem) else None
+        routed = _with_headroom(slot) if routing else None
+        arrays = slot.demand, slot.prices, slot.lower, slot.upper, routed
+        question = slot.hours, routing, [None if array is None else array.tobytes() for array in arrays]
+        if self._resting and previous is not None:
+            asked, plan = self._resting
+            if asked == question and (previous == plan.replicas).all():
+                return {"replicas": plan.replicas}, plan
+
+        curve = self._curve(slot, previous)
+        placed = self._placer.place(curve, slot.lower, slot.upper, slot.demand, slot.hours, routing, routed)
+        plan = Plan(placed.replicas, placed.routing)
+        at_rest = previous is not None and (np.abs(plan.replicas - previous) <= _AT_REST * previous).all()
+        self._resting = (question, plan) if at_rest else None
+        return {"replicas": plan.replicas}, plan
+
+    def _curve(self, slot: Slot, previous: Floats | None) -> Curve:
+        running = self._problem.running * slot.prices * slot.hours
+        if previous is None:
+            return Curve(running, np.zeros_like(running), np.zeros_like(running), self._offset)
+        least = _INERTIA * running.min(1, keepdims=True)
+        return Curve(running, np.maximum(self._weight, least), previous, self._offset)
+
+
+def _with_headroom(slot: Slot) -> Floats:
+    """The rates that the routing in force carried, grown as the demand is, so that headroom is not taken for a move."""
+    routed = slot.rates if slot.routed_rates is None else slot.routed_rates
+    return np.where(slot.rates > 0, routed * slot.demand / np.maximum(slot.rates, 1e-300), routed + slot.demand)

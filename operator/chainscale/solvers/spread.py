@@ -4,6 +4,8 @@ import numpy as np
 
 from chainscale.model import Floats, Ints, Problem, Routing
 
+FEW_SITES = 16  # up to here, every flow may use every site
+
 
 def spread_paths(problem: Problem, weights: Floats, rates: Floats | None = None) -> tuple[Ints, Ints, Floats]:
     """Paths (flow, sites, share) that load each function's sites in proportion to `weights` [M, I].
@@ -26,7 +28,7 @@ def spread_paths(problem: Problem, weights: Floats, rates: Floats | None = None)
         own_edges = np.round((edges[through] - start[through, k, None]) / width[through, k, None], 12).clip(0, 1)
         own_edges[edges[through] == 1] = 1
         cuts = np.union1d(own_edges, [0.0])
-        path = np.zeros((len(cuts) - 1, problem.shape[0]), np.int64)
+        path = np.zeros((len(cuts) - 1, problem.stages.max()), np.int64)
         path[:, : len(through)] = (own_edges <= cuts[:-1, None, None]).sum(2)
         flows.append(np.full(len(path), k))
         sites.append(path)
@@ -35,8 +37,16 @@ def spread_paths(problem: Problem, weights: Floats, rates: Floats | None = None)
 
 
 def routing_of(problem: Problem, flow: Ints, sites: Ints, share: Floats) -> Routing:
-    """From paths: each one's flow, its site at every stage (padded to M), and its share of the flow."""
+    """From paths: each one's flow, its site at every stage (padded with 0), and its share of the flow."""
     path, stage = np.nonzero(problem.stage_function[flow] >= 0)
     source = np.array([each.source for each in problem.flows])
     origin = np.where(stage > 0, sites[path, stage - 1], source[flow[path]])
     return Routing.of(flow[path], stage, origin, sites[path, stage], share[path])
+
+
+def spread(problem: Problem, replicas: Floats | Ints, rates: Floats, max_split: int = FEW_SITES) -> Routing:
+    """Loads cells in proportion to their capacity. A function with no replicas at all goes to its first site."""
+    capacity = replicas * problem.capacity
+    capacity[:, 0] += ~capacity.any(1)
+    wide = np.count_nonzero(capacity, axis=1).max() > max_split
+    return routing_of(problem, *spread_paths(problem, capacity, rates if wide else None))

@@ -1,0 +1,109 @@
+"""A linear program that is changed a little and solved again, from the last basis."""
+
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+from numpy.typing import NDArray
+
+from chainscale.model import Floats, Ints
+
+# A sparse matrix: the row, column and value of each entry.
+Entries = tuple[Ints, Ints, Floats]
+
+_OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "solver": "simplex",
+    "simplex_scale_strategy": 0,  # `solve` is told the units, and HiGHS would scale afresh after every new column
+    "simplex_dual_edge_weight_strategy": 1,  # Devex: steepest-edge weights cost more to set up than a hot start takes
+    "primal_feasibility_tolerance": 1e-9,
+    "small_matrix_value": 1e-12,
+}
+
+
+def join(*parts: tuple[Ints, Ints, Floats | float]) -> Entries:
+    """One matrix from blocks, each of whose rows, columns and values broadcast together."""
+    rows, columns, values = zip(*([a.ravel() for a in np.broadcast_arrays(*part)] for part in parts), strict=True)
+    return np.concatenate(rows), np.concatenate(columns), np.concatenate(values).astype(float)
+
+
+@dataclass(frozen=True)
+class Vertex:
+    values: Floats
+    duals: Floats  # of the rows: what one more unit of each would cost
+    cost: float
+
+
+class LinearProgram:
+    """Minimises `cost` within the bounds of the columns and rows. Callers write into those five arrays."""
+
+    def __init__(self, rows: int) -> None:
+        self._highs = highspy.Highs()
+        for name, value in _OPTIONS.items():
+            self._highs.setOptionValue(name, value)
+        self.cost, self.lower, self.upper, self.row_lower, self.row_upper = np.zeros((5, 0))
+        self.add_rows(rows)
+
+    def add_rows(self, count: int) -> Ints:
+        """Empty rows, which later columns fill."""
+        first, zeros, none = len(self.row_lower), np.zeros(count), np.zeros(0, np.int32)
+        self._highs.addRows(count, zeros, zeros, 0, zeros.astype(np.int32), none, zeros[:0])
+        self.row_lower, self.row_upper = np.append(self.row_lower, zeros), np.append(self.row_upper, zeros)
+        return np.arange(first, first + count)
+
+    def add_columns(self, count: int, entries: Entries) -> Ints:
+        """Free of cost, and from 0 to infinity. `entries` numbers them from 0."""
+        rows, columns, values = entries
+        order = np.flatnonzero(values)
+        order = order[columns[order].argsort(kind="stable")]
+        starts = columns[order].searchsorted(np.arange(count))
+        first, zeros, endless = len(self.cost), np.zeros(count), np.full(count, np.inf)
+        self._highs.addCols(count, zeros, zeros, endless, len(order), starts, rows[order], values[order])
+        self.cost, self.lower = np.concatenate([self.cost, zeros]), np.concatenate([self.lower, zeros])
+        self.upper = np.concatenate([self.upper, endless])
+        return np.arange(first, first + count)
+
+    def drop_columns(self, columns: Ints) -> Ints:
+        """Returns the new number of every old column."""
+        kept = np.ones(len(self.cost), bool)
+        kept[columns] = False
+        self._highs.deleteCols(len(columns), np.sort(columns))
+        self.cost, self.lower, self.upper = self.cost[kept], self.lower[kept], self.upper[kept]
+        return np.cumsum(kept) - 1
+
+    def basic(self) -> NDArray[np.bool_]:
+        """Which columns the last basis holds. Dropping one of them would lose the hot start."""
+        variables = self._highs.getBasicVariables()[1]
+        basic = np.zeros(len(self.cost), bool)
+        basic[variables[variables >= 0]] = True
+        return basic
+
+    def solve(self, amount: float = 1.0, price: float = 1.0, seconds: float = np.inf) -> Vertex | None:
+        """None if HiGHS fails or time runs out. Its tolerances count in units of `amount` and of `price`."""
+        highs, columns, rows = self._highs, len(self.cost), len(self.row_lower)
+        index = np.arange(max(columns, rows), dtype=np.int32)
+        highs.changeColsCost(columns, index[:columns], self.cost / price)
+        highs.changeColsBounds(columns, index[:columns], self.lower / amount, self.upper / amount)
+        highs.changeRowsBounds(rows, index[:rows], self.row_lower / amount, self.row_upper / amount)
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.0))
+        if not (self._run() or self._run_afresh()):
+            return None
+        solution = highs.getSolution()
+        values = np.fromiter(solution.col_value, float, columns) * amount
+        return Vertex(values, np.fromiter(solution.row_dual, float, rows) * price, float(self.cost @ values))
+
+    def _run(self) -> bool:
+        self._highs.run()
+        return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+
+    def _run_afresh(self) -> bool:
+        """For numbers that defeat the quick settings."""
+        self._highs.clearSolver()
+        careful = {"simplex_scale_strategy": 2, "primal_feasibility_tolerance": 1e-7}
+        for name, value in careful.items():
+            self._highs.setOptionValue(name, value)
+        solved = self._run()
+        for name in careful:
+            self._highs.setOptionValue(name, _OPTIONS[name])
+        return solved
