@@ -9,6 +9,7 @@ import typer
 
 from chainscale import __version__
 from chainscale.cli.plan import plan
+from chainscale.cli.reserve import reserve
 from chainscale.cli.simulate import simulate
 from chainscale.cli.status import status
 from chainscale.cli.text import warn
@@ -28,6 +29,7 @@ app.command()(plan)
 app.command()(simulate)
 app.command()(trace)
 app.command()(status)
+app.command()(reserve)
 
 
 def _print_version(asked: bool) -> None:

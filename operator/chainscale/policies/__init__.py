@@ -7,6 +7,8 @@ from chainscale.policies.base import Policy
 # Imported on use: a chain pays for the solvers of its own algorithm only.
 POLICIES = {
     "orfa": "chainscale.policies.orfa:Orfa",
+    "polar": "chainscale.policies.polar:Polar",
+    "backpressure": "chainscale.policies.backpressure:Backpressure",
 }
 
 
