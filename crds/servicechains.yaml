@@ -167,6 +167,9 @@ spec:
                         pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+$
                         default: 1m
                         description: 'The time allowed for designing one episode''s affine policy. Default: 1m.'
+                        x-kubernetes-validations:
+                        - rule: self.matches('[1-9]')
+                          message: must be longer than zero
                       uncertainty:
                         type: object
                         description: The range of traffic that the certified ratio covers.

@@ -7,6 +7,9 @@ from chainscale.policies.base import Policy
 # Imported on use: a chain pays for the solvers of its own algorithm only.
 POLICIES = {
     "orfa": "chainscale.policies.orfa:Orfa",
+    "rhc": "chainscale.policies.rhc:Rhc",
+    "rap": "chainscale.policies.robust:Rap",
+    "robust-rhc": "chainscale.policies.robust:Robustified",
     "polar": "chainscale.policies.polar:Polar",
     "backpressure": "chainscale.policies.backpressure:Backpressure",
 }

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from chainscale.spec.base import MAX_FLOWS, Duration, Model, Name, Positive, Query
+from chainscale.spec.base import MAX_FLOWS, Duration, Model, Name, Period, Positive, Query
 
 
 class Uncertainty(Model):
@@ -27,7 +27,7 @@ class RhcOptions(Model):
     ramp_penalty: Positive = Field(
         100, description="What receding horizon control would pay to avoid passing a ramp by one unit."
     )
-    design_time: Duration = Field("1m", description="The time allowed for designing one episode's affine policy.")
+    design_time: Period = Field("1m", description="The time allowed for designing one episode's affine policy.")
     uncertainty: Uncertainty = Field(Uncertainty(), description="The range of traffic that the certified ratio covers.")
     forecasts: dict[Name, Query] = Field(
         {},
