@@ -1,5 +1,7 @@
 """Commands and their output. Each command imports what is slow inside its function, so that help stays quick."""
 
+import atexit
+import gc
 import io
 import sys
 from pathlib import Path
@@ -48,6 +50,9 @@ def _options(
 
 
 def main() -> None:
+    # Sweeping freshly imported modules for garbage, as they load and at exit, takes a third of a short command's time.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     try:
