@@ -197,8 +197,6 @@ spec:
                             type: string
                             maxLength: 4096
                             pattern: \S
-                        propertyNames:
-                          maxLength: 253
                   polar:
                     type: object
                     description: Options of polar.

@@ -39,13 +39,13 @@ class _WithRules(GenerateJsonSchema):
 
 
 def model_schema(model: type[BaseModel]) -> Schema:
-    """A model as a structural schema: with no references, nulls or titles."""
+    """A model as a structural schema: with no references, nulls, titles or rules on keys."""
     schema = model.model_json_schema(schema_generator=_WithRules)
     return _structural(schema, schema.pop("$defs", {}))
 
 
 def _structural(schema: Schema, definitions: Schema) -> Schema:
-    schema = {key: value for key, value in schema.items() if key != "title"}
+    schema = {key: value for key, value in schema.items() if key not in ("title", "propertyNames")}
     if "$ref" in schema:
         target = definitions[schema.pop("$ref").rpartition("/")[2]]
         return _structural(target | schema, definitions)
