@@ -192,11 +192,10 @@ spec:
                         type: object
                         maxProperties: 128
                         description: 'Your own forecasts: a PromQL query by flow name, evaluated at times in the future.'
-                        patternProperties:
-                          ^[^\x00-\x20\x7f]([^\x00-\x1f\x7f]*[^\x00-\x20\x7f])?$:
-                            type: string
-                            maxLength: 4096
-                            pattern: \S
+                        additionalProperties:
+                          type: string
+                          maxLength: 4096
+                          pattern: \S
                   polar:
                     type: object
                     description: Options of polar.

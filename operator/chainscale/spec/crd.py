@@ -59,6 +59,8 @@ def _structural(schema: Schema, definitions: Schema) -> Schema:
             schema[bound], schema[exclusive] = schema[exclusive], True
     if schema.get("default") is None or schema["default"] in ([], {}) or schema.get("type") == "object":
         schema.pop("default", None)
+    if "patternProperties" in schema:
+        (schema["additionalProperties"],) = schema.pop("patternProperties").values()
     if "properties" in schema:
         schema["properties"] = {name: _structural(part, definitions) for name, part in schema["properties"].items()}
     if (values := schema.pop("additionalProperties", False)) is True or values == {}:
