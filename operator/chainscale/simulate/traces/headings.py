@@ -7,7 +7,7 @@ from itertools import accumulate, zip_longest
 from chainscale.simulate.traces import spelling
 from chainscale.simulate.traces.options import Reading
 from chainscale.simulate.traces.rows import Row
-from chainscale.simulate.traces.units import parse_unit
+from chainscale.simulate.traces.units import is_clear_unit, parse_unit
 from chainscale.simulate.traces.zones import zone_named_in
 
 _RULE = re.compile(r"[-=:+|_ ]*")
@@ -33,6 +33,7 @@ def find_headings(above: list[Row], time_column: int, reading: Reading) -> Headi
     units: list[str] = []
     if len(order) > 1 and _is_units(rows[order[-1]], rows[order[-2]], time_column):
         units = [cell.strip("()[] ") for cell in rows[order.pop()]]
+        units = [cell if index == time_column or is_clear_unit(cell) else "" for index, cell in enumerate(units)]
     if not order or not any(cell for index, cell in enumerate(rows[order[-1]]) if index != time_column):
         return Headings([], [], end)
     names = rows[order.pop()]
@@ -49,7 +50,7 @@ def _is_data(cells: list[str], time_column: int) -> bool:
 
 def _is_units(cells: list[str], above: list[str], time_column: int) -> bool:
     """A row of units, or of other remarks, under the row that heads the time column."""
-    if not spelling.names_time(above[time_column]):
+    if not spelling.names_only_time(above[time_column]) or any(map(spelling.is_written_time, above)):
         return False
     rest = [cell for index, cell in enumerate(cells) if index != time_column and cell]
     if all(cell[0] in "([" or (len(cell) > 1 and parse_unit(cell)) for cell in rest):
@@ -61,7 +62,7 @@ def _is_units(cells: list[str], above: list[str], time_column: int) -> bool:
 
 def _with_groups(names: list[str], groups: list[str], time_column: int) -> list[str]:
     """Tell `in, out, in, out` apart by the merged cells above them."""
-    if len(groups) != len(names) or sum(map(spelling.names_time, names)) > 1:
+    if len(groups) != len(names) or sum(map(spelling.names_only_time, names)) > 1:
         return names
     spread = accumulate(groups, lambda last, group: group or last)
     return [

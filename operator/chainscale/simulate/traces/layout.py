@@ -56,13 +56,15 @@ def _side_by_side(table: Table) -> list[Table]:
 
 def _holds_times(column: Column) -> bool:
     sample = column.sample()[:5]
-    is_time = spelling.is_time if spelling.names_time(column.heading) else spelling.is_written_time
+    is_time = spelling.is_time if spelling.names_only_time(column.heading) else spelling.is_written_time
     return bool(sample) and all(map(is_time, sample))
 
 
 def _series(table: Table, separator: str, reading: Reading) -> list[Series]:
     time, others = _full_times(table)
     times = read_times(time.cells(), table.lines, f"{time.heading} {time.unit}", reading)
+    for column in filter(_holds_times, others):
+        reading.note(f"Took the times from {quoted(time.heading)}, and left out {quoted(column.heading)}.")
     others = [column for column in others if not _holds_times(column) and not _is_filler(column, len(table.lines))]
     unit_column = next((column for column in others if _UNIT.fullmatch(column.heading)), None)
     others = [column for column in others if column is not unit_column]

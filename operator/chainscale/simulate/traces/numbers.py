@@ -19,7 +19,8 @@ POINT, COMMA = DecimalMark.POINT, DecimalMark.COMMA
 _DOUBTFUL = re.compile(r"(?<![\d.,])[1-9]\d{0,2}([.,])\d{3}(?![\d.,eE])")
 _PROOF = {
     mark: re.compile(
-        rf"{own}(?:\d\d?|\d{{4,}})(?![\d.,])|{own}\d+[eE][-+\d]|(?:\d{{4}}|[ '\u2019]\d{{3}}|(?<![\d.,])0){own}\d+(?![\d.,])"
+        rf"{own}(?:\d\d?|\d{{4,}})(?![\d.,])|{own}\d+[eE][-+\d]"
+        rf"|(?:\d{{4}}|[ '\u2019]\d{{3}}|(?<![\d.,])0){own}\d+(?![\d.,])"
         rf"|{other}\d{{3}}{own}\d|{other}\d{{2,3}}{other}\d{{3}}"
     )
     for mark, own, other in ((POINT, r"\.", ","), (COMMA, ",", r"\."))
@@ -154,5 +155,18 @@ def _spelled_numbers(
         raise refuse(int(np.argmax(unit_index == units[spelling])), f"{why}. Correct it") from error
     if any(factor != 1 for factor in factors.values()):
         reading.note(f"Converted {', '.join(text for text in units if factors[text] != 1)} to base units.")
-    scaled: Floats = values * np.array([1.0, *(factors[text] for text in units)])[unit_index]
+    cell_factors = np.array([1.0, *(factors[text] for text in units)])[unit_index]
+    if "ms" not in units and (row := _doubtful_milli(values, cell_factors)) is not None:
+        raise refuse(row, "'m' may mean a thousandth or a million. Write 'M' for a million, or a plain number")
+    scaled: Floats = values * cell_factors
     return scaled
+
+
+def _doubtful_milli(values: Floats, factors: Floats) -> int | None:
+    """Grafana writes 0.5 b/s as 500 mb/s, between rows of b/s. People write mb/s for Mb/s, between rows of kb/s."""
+    rows = np.flatnonzero(np.nan_to_num(values))
+    milli = factors[rows] == 1e-3
+    if not milli.any() or (factors == 1e6).any():
+        return None
+    beside = factors[rows][~milli & (np.append(milli[1:], False) | np.append(False, milli[:-1]))]
+    return None if (beside == 1).sum() > (beside > 1).sum() else int(rows[milli][0])

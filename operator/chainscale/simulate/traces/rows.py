@@ -16,6 +16,7 @@ _GAPS = {
     _ALIGNED: re.compile(r"\s{2,}"),
     _SPACE: re.compile(r"(?<!\d[-/.]\d\d)(?<![/.]\d{4})\s+|\s+(?!\d\d?:\d\d)"),  # not between a date and its time
 }
+_QUOTED_LINE = re.compile(r'"(?:[^"]|"")+"\s*')
 _DECLARED = re.compile(r'\s*"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
 
 
@@ -26,6 +27,10 @@ def split_rows(text: str) -> tuple[str, Iterator[Row]]:
         if separator in _SEPARATORS:
             return separator, _split(_lines(text), separator)
     sample = list(islice(_lines(text[:2_000_000]), 200))
+    if sum(bool(_QUOTED_LINE.fullmatch(line)) for line in sample) > 0.6 * len(
+        sample
+    ):  # a CSV saved from a single column
+        return split_rows("".join(re.sub(r'"(")?', r"\1", line) for line in _lines(text)))
     separator = max(_SEPARATORS, key=lambda candidate: _score(sample, candidate))
     return separator, _split(_lines(text), separator)
 

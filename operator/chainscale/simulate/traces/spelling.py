@@ -37,6 +37,7 @@ _TIME_NAME = re.compile(
     r"|zeitpunkt|zeitstempel|uhrzeit|datum|fecha|hora|heure|horodatage|temps|tijd|tid|czas|ora|время|дата)"
     r"(?![^\W\d_])|时间|時間|日時|日期|時刻|시간"
 )
+_TIME_QUALIFIERS = frozenset(("start", "end", "stop", "local", "utc", "gmt", "stamp", "s", "sec", "seconds", "ms"))
 _SUMMARY = re.compile(
     r"(?:grand |sub ?)?(?:totals?|totale|totaal|sum|summe|gesamt\w*|somme|suma|average|avg|mean|median|mittelwert"
     r"|durchschnitt|moyenne|promedio|min|minimum|max|maximum|peak|count|итого|合計|合计|总计)\b"
@@ -89,6 +90,12 @@ def is_time(cell: str) -> bool:
 
 def names_time(cell: str) -> bool:
     return bool(_TIME_NAME.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain(cell)).lower()))
+
+
+def names_only_time(cell: str) -> bool:
+    """`start time (UTC)` does; `requests per hour` and `real-time` do not."""
+    words = re.sub(r"\(.*\)|\[.*\]|[\W\d_]+|(?<=[a-z])(?=[A-Z])", " ", plain(cell)).lower().split()
+    return names_time(cell) and all(word in _TIME_QUALIFIERS or _TIME_NAME.fullmatch(word) for word in words)
 
 
 def names_summary(cell: str) -> bool:

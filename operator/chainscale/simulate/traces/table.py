@@ -2,7 +2,6 @@
 
 import re
 from array import array
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice, pairwise, zip_longest
@@ -110,19 +109,21 @@ def _time_column(head: list[Row]) -> int:
         sum(spelling.is_written_time(cell) for cell in cells) if count < 20 or _has_date(cells) else 0
         for cells, count in zip(columns, numbers, strict=True)
     ]
-    dated_rows = sum(spelling.is_written_time(cell) for cells in wide[-3:] for cell in cells)
-    if max(dates, default=0) > 2 or dated_rows:
+    # Dates that stand only above the table do not count.
+    late_rows = wide[len(wide) // 2 :]
+    if late_rows and max(dates) and any(spelling.is_written_time(c) for row in late_rows for c in row[:50]):
         return dates.index(max(dates))
-    named = Counter(
-        index
+    headings = [
+        (not spelling.names_only_time(cell), index)
         for cells, below in pairwise(wide)
         for index, (cell, under) in enumerate(zip(cells, below, strict=False))
         if spelling.names_time(cell) and re.search(r"\d", under)
-    )
+    ]
+    named = [index for _, index in sorted(headings)]
     counted = [
         index for index, cells in enumerate(columns) if 2 * sum(map(spelling.is_counted_time, cells)) >= len(cells)
     ]
-    if choices := [index for index in named if index in counted] or list(named) or counted:
+    if choices := [index for index in named if index in counted] or named or counted:
         return choices[0]
     if not any(re.search(r"\d", "".join(cells)) for _, cells in head[1:]):
         raise InputError("it has no rows of data. Check the time range, and export it again.")
@@ -154,7 +155,8 @@ def _first_data_row(head: list[Row], time_column: int) -> int:
     if first is None:
         first = next((i for i, cells in enumerate(rows) if timed(cells) and len(cells) > 1), None)
     if first is None:
-        line, cells = head[-1]
+        tried = [row for row in head if re.search(r"\d", "".join(row[1][time_column : time_column + 1]))]
+        line, cells = next((row for row in tried if len(row[1]) > 1), head[-1])
         raise unreadable_time("".join(cells[time_column : time_column + 1]), line)
     while first and timed(rows[first - 1]) and len(rows[first - 1]) > 1:
         first -= 1
@@ -163,11 +165,15 @@ def _first_data_row(head: list[Row], time_column: int) -> int:
 
 def _data_rows(rows: Iterable[Row], names: list[str], width: int, time_column: int, reading: Reading) -> Iterator[Row]:
     footer: Row | None = None  # a row without a time, which is fine only if no data follows it
-    several_times = sum(map(spelling.names_time, names)) > 1
+    several_times = sum(map(spelling.names_only_time, names)) > 1
     for line, row in rows:
         cells = row if len(row) == width else (row + [""] * width)[:width]
         time = cells[time_column].strip()
-        if not (time[:1].isdigit() and time[-1].isdigit() and len(row) > 1) and not spelling.is_time(time):
+        if len(row) == 1 and ":" not in time and not _DECORATION.fullmatch(row[0].strip()):
+            footer = footer or (line, [row[0]] * width)  # a remark, or what is left of a row that was cut short
+            continue
+        surely_data = time[:1].isdigit() and time[-1] in "0123456789ZM" and len(row) > 1  # its time is read later
+        if not surely_data and not spelling.is_time(time):
             if _DECORATION.fullmatch("".join(row).strip()) or [cell.strip() for cell in cells] == names:
                 continue
             if any(spelling.names_summary(cell) for cell in (time, cells[0])):

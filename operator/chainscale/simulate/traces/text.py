@@ -5,6 +5,7 @@ import gzip
 import io
 import re
 import sys
+import unicodedata
 import zlib
 from pathlib import Path
 from typing import BinaryIO
@@ -22,6 +23,8 @@ _BYTE_ORDER_MARKS = (  # UTF-32 first: its little-endian mark begins like UTF-16
     (codecs.BOM_UTF8, "utf-8"),
 )
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u202a-\u202e\u2066-\u2069\x1a]")
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 
 
@@ -65,12 +68,13 @@ def decode(data: bytes, reading: Reading) -> str:
         if encoding:
             raise InputError(f"it is not valid {encoding} text. Name its encoding with --encoding.") from error
         # Digits are the same in every code page, so a wrong guess can only garble a name.
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)
         reading.note("It is not UTF-8, so it was read as Windows-1252. If names look wrong, pass --encoding.")
     if _CONTROL.search(text, 0, 4096):
         raise InputError("it is not a text file or a spreadsheet. Export the data as CSV or JSON.")
     if not text.isascii() or "\x1a" in text:
-        text = _INVISIBLE.sub("", text)
+        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    text = _COLOUR.sub("", text)
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -22,7 +22,9 @@ _SERIAL_1970 = 25569  # spreadsheets count days from the end of 1899
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "m": 60.0, "h": 3600.0}
 _COMPACT = re.compile(r"((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)((?:[01]\d|2[0-3])(?:[0-5]\d){0,2})?")
 _COUNT = re.compile(r"\d+(?:[.,]\d+)?(?:[eE]\+?\d+)?|\d{1,3}(?:[,. ]\d{3}){3,}")
-_ISO = re.compile(r"(?:19[1-9]|2[01]\d)\d-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[-+]\d\d:?\d\d)?")
+_ISO = re.compile(
+    r"(?:19[1-9]|2[01]\d)\d-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[-+](?:0\d|1[0-4]):?(?:00|30|45))?"
+)
 
 
 @dataclass(frozen=True)
@@ -121,7 +123,7 @@ def _written(cells: list[str], lines: Lines, local: tzinfo, reading: Reading) ->
             raise unreadable_time(cell, int(lines[row]))
         if zone not in zone_numbers:
             found = find_zone(zone, written=True)
-            if found is None and not reading.options.timezone:
+            if found is None and not (reading.options.timezone and zone.isalpha()):
                 raise InputError(
                     f"line {lines[row]}: the time zone {quoted(zone)} is unknown or has several meanings. "
                     "Name the zone, as in --timezone America/Chicago."

@@ -76,9 +76,16 @@ def split_heading(heading: str) -> tuple[str, str]:
     if match := _IN_HEADING.fullmatch(heading.strip()):
         text = match[2] or match[3] or match[4]
         unit = parse_unit(text)
-        if unit and unit.factor >= 0.01 and (unit.period or match[4] is None) and (len(text) > 1 or text in "kKM%"):
+        set_apart = match[3] or (match[2] and f" ({text})" in heading)  # as sum(bytes) is not
+        if unit and is_clear_unit(text) and (unit.period or set_apart):
             return match[1], text
     return heading, ""
+
+
+def is_clear_unit(text: str) -> bool:
+    """Whether it may scale a whole column. A lone letter may be a name, and `m` may be meant as a million."""
+    unit = parse_unit(text)
+    return unit is not None and unit.factor >= 0.01 and (len(text) > 1 or text in ("k", "K", "M", "%"))
 
 
 def column_factors(spellings: Collection[str]) -> dict[str, float]:
@@ -90,21 +97,13 @@ def column_factors(spellings: Collection[str]) -> dict[str, float]:
     if "B" in known and any(text and not unit.quantity for text, unit in known.items()):
         known["B"] = Unit(1e9)  # beside K and M it is a billion, not a byte
     measured = {text: unit for text, unit in known.items() if unit.quantity or unit.period}
-    for text, unit in known.items():
+    for text, unit in measured.items():
         for other, other_unit in measured.items():
-            if text in measured and unit[1:] != other_unit[1:]:
+            if unit[1:] != other_unit[1:]:
                 raise ValueError(other, f"its unit does not go with {text!r} elsewhere in the column")
-        if unit.factor == 1e-3 and unit.quantity != "seconds" and not _means_milli(known.values()):
-            raise ValueError(text, "'m' may mean a thousandth or a million (write 'M' for a million)")
     if "" in known and measured and all(unit.factor != 1 for unit in measured.values()):
         raise ValueError("", f"it has no unit, while others in the column have {next(iter(measured))!r}")
     return {text: unit.factor for text, unit in known.items()}
-
-
-def _means_milli(units: Collection[Unit]) -> bool:
-    """Grafana writes 0.5 b/s as 500 mb/s, beside plain b/s. People write mb/s for Mb/s, beside kb/s."""
-    factors = {unit.factor for unit in units}
-    return 1e6 in factors or (1.0 in factors and 1e3 not in factors)
 
 
 def _unknown_factors(spellings: Collection[str], culprit: str) -> dict[str, float]:

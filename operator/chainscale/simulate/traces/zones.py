@@ -18,7 +18,7 @@ _HOURS_BY_ABBREVIATION = {
     **{"EET": 2, "EEST": 3, "MSK": 3, "SGT": 8, "HKT": 8, "JST": 9, "KST": 9, "AEST": 10, "AEDT": 11, "NZST": 12},
     **{"NZDT": 13, "BRT": -3, "EDT": -4, "EST": -5, "CDT": -5, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8},
 }
-_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])(\d\d?)(?::?([0-5]\d))?")
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])(\d\d?)(?::?(00|30|45))?")
 _IN_TITLE = re.compile(r"(?:UTC|GMT) ?[-+][\d:]+|[-+]\d\d:\d\d|[A-Z][a-z]+/[A-Za-z_/-]+|\b[A-Z]{3,4}\b|(?i:\butc\b)")
 _QUARTER = 900  # clocks change on a quarter of an hour
 

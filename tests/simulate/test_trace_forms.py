@@ -1,0 +1,326 @@
+"""One trace, saved in many ways, always reads the same."""
+
+import gzip
+import io
+import json
+import zipfile
+from datetime import UTC, datetime, timedelta, timezone
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from chainscale.errors import InputError
+from chainscale.simulate.traces import ReadOptions, Trace, read_trace, write_csv
+
+MOMENTS = [datetime(2025, 10, 14, 23, 30, tzinfo=UTC) + timedelta(minutes=15 * n) for n in range(4)]
+EPOCHS = [int(moment.timestamp()) for moment in MOMENTS]
+ISO = [f"{moment:%Y-%m-%d %H:%M:%S}" for moment in MOMENTS]
+SHOP, CHAT = [640.5, 1820, 23500, 4100000], [0, 12.25, None, 7]
+CELLS = [(time, shop, "" if chat is None else chat) for time, shop, chat in zip(ISO, SHOP, CHAT, strict=True)]
+SAMPLES = [
+    (name, epoch, value)
+    for name, values in (("shop", SHOP), ("chat", CHAT))
+    for epoch, value in zip(EPOCHS, values, strict=True)
+    if value is not None
+]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        path = tmp_path / "trace"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_trace(path, ReadOptions(**options))
+
+    return read
+
+
+def assert_is_the_trace(trace, names=("shop", "chat")):
+    assert trace.names == names
+    assert trace.times.tolist() == EPOCHS
+    np.testing.assert_allclose(trace.values.T, np.array([SHOP, CHAT], float), rtol=1e-12)
+
+
+def wide(row="{0},{1},{2}", head="time,shop,chat", foot=""):
+    return "\n".join([head, *(row.format(*cells, n=n) for n, cells in enumerate(CELLS)), foot])
+
+
+def long(row, head):
+    return "\n".join([head, *(row.format(name=name, time=epoch, value=value) for name, epoch, value in SAMPLES)])
+
+
+def with_times(times, head="time"):
+    return "\n".join([f"{head};shop;chat", *(f"{t};{c[1]};{c[2]}" for t, c in zip(times, CELLS, strict=True))])
+
+
+def pairs(name):
+    return [[epoch, str(value)] for series, epoch, value in SAMPLES if series == name]
+
+
+TABLES = {
+    "plain": wide(),
+    "old Mac line ends": wide().replace("\n", "\r"),
+    "tabs": wide().replace(",", "\t"),
+    "spaces": wide().replace(",", " "),
+    "aligned": wide("{0}   {1:>9}   {2:>6}", "time                       shop     chat"),
+    "markdown": wide("| {0} | {1} | {2} |", "| time | shop | chat |\n|:--|--:|--:|"),
+    "psql": wide(" {0} | {1} | {2}", " time | shop | chat\n------+------+-----", "(4 rows)"),
+    "fenced": wide(head="```csv\ntime,shop,chat", foot="```"),
+    "declared separator": "sep=;\n" + wide().replace(",", ";"),
+    "whole lines in quotes": wide('"{0},{1},{2}"', '"time,shop,chat"'),
+    "time last": wide("{1},{2},{0}", "shop,chat,time"),
+    "unnamed time": wide(head=",shop,chat"),
+    "row numbers": wide("{n},{0},{1},{2}", ",time,shop,chat"),
+    "commented heading": wide(head="# exported 2025-10-15 08:00, 4 rows\n# time,shop,chat"),
+    "title and details": wide(head="Traffic, week 42\nExported,2025-10-15 08:00\nStep,900\n\ntime,shop,chat"),
+    "details with a time first": wide(head="2025-10-15 08:00,report 7\ntime,shop,chat"),
+    "totals": wide(foot="Total,4125960.5,19.25\nAverage,1031490.1,6.4\nSource: our dashboard"),
+    "totals on top": wide(head="time,shop,chat\nTotal,4125960.5,19.25"),
+    "unlabelled totals": wide(foot=",4125960.5,19.25"),
+    "cut short": wide(foot="2025-10-15"),
+    "joined exports": wide() + wide(),
+    "remarks": wide("{0},{1},{2},deploy {n}", "time,shop,chat,comment"),
+    "remark over two lines": wide('{0},{1},{2},"first\nsecond"', "time,shop,chat,comment"),
+    "units row": wide(head="time,shop,chat\n,req/s,req/s"),
+    "units in headings": wide(head="time (UTC),shop [req/s],chat (req/s)"),
+    "groups above headings": wide(head=",Traffic,\ntime,shop,chat"),
+    "time heading merged down": wide(head="time,Traffic,\n,shop,chat"),
+    "date and time apart": wide(head="Date,Time,shop,chat").replace(" ", ","),
+    "start and end": wide("{0},{0},{1},{2}", "start time,end time,shop,chat"),
+    "time twice": "\n".join(
+        ["epoch,time,shop,chat", *(f"{e},{t},{a},{b}" for e, (t, a, b) in zip(EPOCHS, CELLS, strict=True))]
+    ),
+    "a time column each": wide("{0},{1},{0},{2}", "Time,shop,Time,chat"),
+    "CloudWatch console": wide(
+        head="Id,m1,m2\nStatusCode,Complete,Complete\nMessages,,\nFull label,AWS/ELB shop,AWS/ELB chat\nLabel,shop,chat"
+    ).replace("-", "/"),
+    "times across": "\n".join(",".join(map(str, row)) for row in zip(("series", "shop", "chat"), *CELLS, strict=True)),
+    "epochs across": f"flow,{str(EPOCHS)[1:-1]}\nshop,{str(SHOP)[1:-1]}\nchat,{str(CHAT)[1:-1]}",
+    "a row a sample": long("{name};{time};{value}", "Series;Time;Value"),
+    "a row a sample, own headings": long("{time},{value},{name}", "ts,rps,app"),
+    "a row a sample, more labels": long("{time},requests,{name},eu,{value}", "time,metric,flow,region,value"),
+    "InfluxDB": long(
+        ",,0,2025-10-14T00:00:00Z,2025-10-16T00:00:00Z,{time},{value},rate,{name}",
+        "#group,false,false,true,true,false,false,true,true\n,result,table,_start,_stop,_time,_value,_field,app",
+    ),
+}
+DOCUMENTS = {
+    "Prometheus": {
+        "status": "success",
+        "data": {"result": [{"metric": {"job": "x", "app": name}, "values": pairs(name)} for name in ("shop", "chat")]},
+    },
+    "CloudWatch": {
+        "MetricDataResults": [
+            {"Id": "m1", "Label": "shop", "Timestamps": ISO[::-1], "Values": SHOP[::-1]},
+            {"Id": "m2", "Label": "chat", "Timestamps": ISO, "Values": CHAT},
+        ]
+    },
+    "Graphite": [{"target": name, "datapoints": [pair[::-1] for pair in pairs(name)]} for name in ("shop", "chat")],
+    "Datadog": {"series": [{"metric": "hits", "scope": name, "pointlist": pairs(name)} for name in ("shop", "chat")]},
+    "Grafana": [
+        {
+            "schema": {"fields": [{"type": "time"}, {"name": "Value", "type": "number", "labels": {"flow": name}}]},
+            "data": {"values": [[epoch * 1000 for epoch in EPOCHS], values]},
+        }
+        for name, values in (("shop", SHOP), ("chat", CHAT))
+    ],
+    "records": [{"time": time, "shop": shop, "chat": chat} for time, shop, chat in zip(ISO, SHOP, CHAT, strict=True)],
+    "columns": {"data": {"timestamp": EPOCHS, "shop": SHOP, "chat": CHAT}},
+    "pandas": {name: dict(pairs(name)) for name in ("shop", "chat")},
+}
+
+
+@pytest.mark.parametrize("form", TABLES)
+def test_tables(read, form):
+    assert_is_the_trace(read(TABLES[form]))
+
+
+@pytest.mark.parametrize("form", DOCUMENTS)
+def test_json(read, form):
+    assert_is_the_trace(read(json.dumps(DOCUMENTS[form], indent=1)))
+
+
+def test_json_lines_and_pages(read):
+    pages = [{"metric": {"flow": name}, "values": [[epoch, str(value)]]} for name, epoch, value in SAMPLES]
+    assert_is_the_trace(read("\n".join(map(json.dumps, pages))))
+
+
+def test_promtool_output(read):
+    blocks = [
+        f'rps{{flow="{name}"}} =>\n' + "\n".join(f"{value} @[{time}]" for time, value in pairs(name))
+        for name in ("shop", "chat")
+    ]
+    assert_is_the_trace(read("\n".join(blocks)))
+
+
+def test_no_headings(read):
+    assert_is_the_trace(read(wide(head="")), ("value 1", "value 2"))
+
+
+def test_headings_may_be_numbers(read):
+    assert_is_the_trace(read(wide(head="Time,200,404")), ("200", "404"))
+
+
+def test_equal_headings_are_told_apart(read):
+    assert_is_the_trace(read(wide(head=",shop,chat\ntime,in,in")), ("shop in", "chat in"))
+    assert_is_the_trace(read(wide(head="time,in,in")), ("in", "in #2"))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+def test_encodings(read, encoding):
+    assert_is_the_trace(read(wide(head="Zeit,Büro,chat").encode(encoding)), ("Büro", "chat"))
+
+
+def test_named_encoding(read):
+    assert_is_the_trace(read(wide(head="時刻,売店,chat").encode("shift_jis"), encoding="shift_jis"), ("売店", "chat"))
+
+
+def test_gzip(read):
+    assert_is_the_trace(read(gzip.compress(wide().encode())))
+
+
+def workbook(sheets):
+    """An OpenDocument spreadsheet, whose cells are typed as LibreOffice types them."""
+
+    def cell(value):
+        if isinstance(value, datetime):
+            return f'<table:table-cell office:value-type="date" office:date-value="{value:%Y-%m-%dT%H:%M:%S}"/>'
+        if isinstance(value, str):
+            return f'<table:table-cell office:value-type="string"><text:p>{value}</text:p></table:table-cell>'
+        return (
+            "<table:table-cell/>"
+            if value is None
+            else f'<table:table-cell office:value-type="float" office:value="{value}"/>'
+        )
+
+    def row(cells):
+        return f"<table:table-row>{''.join(map(cell, cells))}</table:table-row>"
+
+    tables = [
+        f'<table:table table:name="{name}">{"".join(map(row, rows))}</table:table>' for name, rows in sheets.items()
+    ]
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f"<office:document-content>{''.join(tables)}</office:document-content>")
+    return content.getvalue()
+
+
+def test_workbook(read):
+    rows = [["time", "shop", "chat"], *zip(MOMENTS, SHOP, CHAT, strict=True)]
+    assert_is_the_trace(read(workbook({"About": [["Our traffic"]], "Data": rows})))
+    with pytest.raises(InputError, match="--sheet"):
+        read(workbook({"May": rows[:3], "June": rows}))
+    assert_is_the_trace(read(workbook({"May": rows[:3], "June": rows}), sheet="June"))
+    assert read(workbook({"Data": [rows[0], [MOMENTS[0], 1.234, 812]]})).values.tolist() == [[1.234, 812]]
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "%Y-%m-%dT%H:%M:%S.000Z",
+        "%Y-%m-%d %H:%M:%S,000",
+        "%Y-%m-%d %H:%M:%S UTC",
+        "%Y-%m-%d %H:%M:%S+00",
+        "%Y-%m-%d %H:%M:%S +0000 UTC",
+        "%Y-%m-%d_%H-%M-%S",
+        "%Y/%m/%d %H:%M",
+        "%Y%m%dT%H%M%SZ",
+        "%Y%m%d%H%M%S",
+        "%Y%m%d%H%M",
+        "%d/%m/%Y %H:%M",
+        "%d/%m/%y %H:%M",
+        "%d-%m-%Y %H:%M",
+        "%d.%m.%y %H:%M",
+        "%d.%m.%Y, %H:%M:%S",
+        "%d.%m.%Y %H.%M",
+        "%d. %m. %Y %H:%M Uhr",
+        "%m/%d/%y %I:%M %p",
+        "%m/%d/%Y, %I:%M:%S\u202f%p",
+        "%d-%b-%y %H:%M",
+        "%d %B %Y %Hh%M",
+        "%d. Okt. %Y %H:%M",
+        "%b %d, %Y @ %H:%M:%S.000",
+        "%A, %B %dth %Y at %I:%M%p",
+        "%a, %d %b %Y %H:%M:%S GMT",
+        "%a %b %d %H:%M:%S UTC %Y",
+        "%a %b %d %Y %H:%M:%S GMT+0000 (Coordinated Universal Time)",
+        "%d/%b/%Y:%H:%M:%S +0000",
+        "%H:%M %d.%m.%Y",
+        "%Y年%m月%d日 %H:%M",
+        "'%Y-%m-%d %H:%M",
+    ],
+)
+def test_time_spellings(read, spelling):
+    assert_is_the_trace(read(with_times(moment.strftime(spelling) for moment in MOMENTS)))
+
+
+@pytest.mark.parametrize(
+    "count",
+    [
+        str,
+        lambda epoch: f"{epoch}.000",
+        lambda epoch: f"{epoch:,}",
+        lambda epoch: epoch * 10**3,
+        lambda epoch: epoch * 10**6,
+        lambda epoch: epoch * 10**9,
+        lambda epoch: f"{epoch * 1000:.12e}",
+        lambda epoch: epoch / 86400 + 25569,
+        lambda epoch: f"{epoch / 86400 + 25569:.4f}".replace(".", ","),
+    ],
+)
+def test_times_as_numbers(read, count):
+    assert_is_the_trace(read(with_times(map(count, EPOCHS))))
+
+
+@pytest.mark.parametrize(("zone", "hours"), [("+05:30", 5.5), ("-0800", -8), (" CEST", 2), (" EDT", -4), (" GMT+9", 9)])
+def test_zones_in_cells_outrank_the_flag(read, zone, hours):
+    times = [f"{moment.astimezone(timezone(timedelta(hours=hours))):%Y-%m-%d %H:%M}{zone}" for moment in MOMENTS]
+    assert_is_the_trace(read(with_times(times), timezone="Asia/Kathmandu"))
+
+
+def test_zone_from_flag_or_heading(read):
+    times = [f"{moment + timedelta(hours=2):%d.%m.%Y %H:%M}" for moment in MOMENTS]
+    assert_is_the_trace(read(with_times(times), timezone="Europe/Berlin"))
+    assert_is_the_trace(read(with_times(times), timezone="+02:00"))
+    assert_is_the_trace(read(with_times(times, "Time (Europe/Berlin)")))
+    assert_is_the_trace(read(with_times(times, "Time (UTC+2)")))
+    assert_is_the_trace(read(with_times(EPOCHS), timezone="Europe/Berlin"))
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(st.data())
+def test_what_is_written_reads_back(tmp_path_factory, data):
+    times = sorted(data.draw(st.sets(st.integers(10**12, 2 * 10**12), min_size=1, max_size=6)))
+    number = st.integers(-(10**9), 10**9).map(lambda n: n / 1000) | st.integers(0, 2000).map(float)
+    rows = [[data.draw(number), data.draw(number | st.just(np.nan))] for _ in times]
+    trace = Trace(np.array(times) / 1000, ('a "b", c', "d;e"), np.array(rows))
+    path = tmp_path_factory.mktemp("written") / "trace.csv"
+    with path.open("w") as file:
+        write_csv(trace, file)
+    again = read_trace(path)
+    assert again.names == trace.names
+    np.testing.assert_allclose(again.times, trace.times, rtol=0, atol=1e-4)
+    np.testing.assert_array_equal(again.values, trace.values)
+
+
+@settings(max_examples=300, deadline=None, derandomize=True)
+@given(st.sampled_from([*TABLES.values(), *map(json.dumps, DOCUMENTS.values())]), st.data())
+def test_damage_never_crashes(tmp_path_factory, text, data):
+    for _ in range(data.draw(st.integers(1, 3))):
+        start = data.draw(st.integers(0, len(text)))
+        end = start + data.draw(st.sampled_from([0, 1, 5, 40, 1000]))
+        text = text[:start] + data.draw(st.text('\n,;." :-/09eTZ#[]{}é', max_size=3)) + text[end:]
+    path = tmp_path_factory.getbasetemp() / "damaged"
+    path.write_text(text, encoding="utf-8")
+    try:
+        trace = read_trace(path)
+    except InputError as error:
+        message = str(error)
+    else:
+        assert (np.diff(trace.times) > 0).all()
+        return
+    assert "\n" not in message
