@@ -13,6 +13,7 @@ spec:
     singular: servicechain
     shortNames:
     - chain
+    - chains
   versions:
   - name: v1alpha1
     served: true

@@ -124,7 +124,7 @@ def custom_resource_definition() -> Schema:
         "spec": {
             "group": GROUP,
             "scope": "Namespaced",
-            "names": names | {"shortNames": ["chain"]},
+            "names": names | {"shortNames": ["chain", "chains"]},
             "versions": [version],
         },
     }

@@ -1,0 +1,71 @@
+import json
+
+import pytest
+import yaml
+
+from tests.chains import flow, function, raw_spec
+from tests.manifests import full_spec
+
+FUNCTIONS = [function("firewall", 20, rateChange=0.5), function("ids", 5)]
+
+
+def totals(line):
+    return {name: sum(counts.values()) for name, counts in json.loads(line)["replicas"].items()}
+
+
+def test_replicas_follow_the_rate_changes(chainscale, chain_file):
+    code, out, err = chainscale("plan", chain_file(raw_spec(FUNCTIONS, sites="ab")), "--rate", "web=95", "-o", "json")
+    assert (code, err) == (0, "")
+    assert totals(out) == {"firewall": 5, "ids": 10}
+    entering = [route for route in json.loads(out)["weights"] if route["from"] is None]
+    assert sum(route["weight"] for route in entering) == pytest.approx(1)
+
+
+def test_the_table_shows_replicas_weights_and_cost(chainscale, chain_file):
+    out = chainscale("plan", chain_file(raw_spec(FUNCTIONS)), "--rate", "web=95").out
+    rows = [" ".join(line.split()) for line in out.splitlines()]
+    assert "ids 10 47.5 50 a: 10" in rows
+    assert "web ids a a: 100%" in rows
+    assert rows[-1] == "Cost per hour: 15 (running 15, network 0, delay 0)"
+
+
+def test_yaml_is_the_manifests_of_the_same_decision(chainscale, chain_file):
+    command = "plan", chain_file(full_spec()), "--rate", "web=35", "--default-rate", "0", "-o"
+    objects = list(yaml.safe_load_all(chainscale(*command, "yaml").out))
+    assert {"Deployment", "Service", "HTTPRoute", "ConfigMap"} <= {item["kind"] for item in objects}
+    replicas = sum(item["spec"]["replicas"] for item in objects if item["kind"] == "Deployment")
+    assert replicas == sum(totals(chainscale(*command, "json").out).values())
+
+
+def test_demand_above_a_cap_is_planned_for_and_warned_of(chainscale, chain_file):
+    path = chain_file(raw_spec([function("ids", replicas={"max": 3})]))
+    code, out, err = chainscale("plan", path, "--rate", "web=1000", "-o", "json")
+    assert (code, totals(out)) == (0, {"ids": 3})
+    assert "replicas.max" in err
+
+
+def test_a_chain_without_sites_takes_them_from_flags(chainscale, chain_file):
+    command = "plan", chain_file(raw_spec(sites=())), "--rate", "web=40", "-o", "json"
+    assert "--site" in chainscale(*command).err
+    assert json.loads(chainscale(*command, "--site", "x", "--site", "y").out)["replicas"] == {
+        "firewall": {"x": 2, "y": 2}
+    }
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("", "no rate for web, a=b: add --rate web=N"),
+        ("--rate web=1", "no rate for a=b"),
+        ("--rate 100", "write FLOW=N"),
+        ("--rate wob=1", "did you mean 'web'?"),
+        ("--rate web=1 --rate web=2", "given twice"),
+        *((f"--rate a=b=1 --rate web={rate}", "a plain number") for rate in ("-1", "nan", "inf", "1e99", "1,5", "")),
+        ("--default-rate 5k", "a plain number"),
+        ("--default-rate 1 --site b", "--site is for a chain that lists no sites"),
+    ],
+)
+def test_wrong_flags_get_one_message(chainscale, chain_file, flags, message):
+    code, out, err = chainscale("plan", chain_file(raw_spec(flows=[flow("web"), flow("a=b")])), *flags.split())
+    assert (code, out, err.count("\n")) == (2, "", 1)
+    assert message in err
