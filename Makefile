@@ -30,6 +30,8 @@ unit: $(INSTALLED) ## Run the tests that need no cluster
 	$(BIN)/pytest tests $(ARGS)
 
 e2e: $(INSTALLED) ## Run the cluster tests in the sandbox
+	e2e/sandbox setup
+	$(if $(ARGS),,$(BIN)/pytest e2e/cluster/selftest.py)
 	e2e/sandbox run -- pytest e2e $(ARGS)
 
 e2e-kind: $(INSTALLED) ## Run the cluster tests on kind, which needs Docker

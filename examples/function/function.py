@@ -68,13 +68,13 @@ def reply(status: HTTPStatus, content_type: str, text: str) -> Message:
 class TokenBucket:
     """Admits `rate` requests a second, in bursts of up to one second's worth."""
 
-    def __init__(self, rate: float) -> None:
-        self.rate = rate
+    def __init__(self, rate: float, clock: Callable[[], float] = time.monotonic) -> None:
+        self.rate, self.clock = rate, clock
         self.tokens = self.burst = max(rate, 1)
-        self.filled = time.monotonic()
+        self.filled = clock()
 
     def admit(self) -> bool:
-        now = time.monotonic()
+        now = self.clock()
         self.tokens = min(self.burst, self.tokens + (now - self.filled) * self.rate)
         self.filled = now
         admitted = self.tokens >= 1
@@ -159,7 +159,7 @@ class Function:
         return reply(HTTPStatus.OK, "text/plain; version=0.0.4", "\n".join(lines) + "\n")
 
 
-async def listen(port: str, handle: Callable[[Message], Awaitable[Message]]) -> asyncio.Server:
+async def listen(host: str | None, port: str, handle: Callable[[Message], Awaitable[Message]]) -> asyncio.Server:
     async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         try:
             while True:
@@ -177,15 +177,15 @@ async def listen(port: str, handle: Callable[[Message], Awaitable[Message]]) -> 
         finally:
             writer.close()
 
-    return await asyncio.start_server(serve, port=int(port), backlog=1024)
+    return await asyncio.start_server(serve, host, int(port), backlog=1024)
 
 
 async def main() -> None:
     function = Function(dict(os.environ))
     stop = asyncio.Event()
     asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, stop.set)
-    await listen(os.environ.get("METRICS_PORT", "8081"), function.metrics)
-    await listen(os.environ.get("PORT", "8080"), function.handle)
+    await listen(None, os.environ.get("METRICS_PORT", "8081"), function.metrics)
+    await listen(None, os.environ.get("PORT", "8080"), function.handle)
     await stop.wait()
 
 

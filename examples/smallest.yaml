@@ -1,0 +1,29 @@
+# One function in front of one Service. Everything else is left at its default.
+apiVersion: chainscale.io/v1alpha1
+kind: ServiceChain
+metadata: {name: smallest}
+spec:
+  prometheus: {url: "http://prometheus.monitoring.svc:9090"}
+  routing: {gateway: {name: chains}}
+  functions:
+    - name: firewall
+      capacity: 50
+      costs: {running: 0.05, startup: 0.01}
+      port: 8080
+      template:
+        spec:
+          containers:
+            - name: firewall
+              image: python:3.13-slim
+              command: [python3, /function/function.py]
+              env:
+                - {name: NAME, value: firewall}
+                - {name: SITE, valueFrom: {fieldRef: {fieldPath: spec.nodeName}}}
+                - {name: CAPACITY, value: "50"}
+              readinessProbe: {tcpSocket: {port: 8080}, periodSeconds: 1}
+              volumeMounts: [{name: function, mountPath: /function}]
+          volumes: [{name: function, configMap: {name: example-function}}]
+  flows:
+    - name: web
+      query: sum(rate(traefik_entrypoint_requests_total{entrypoint="entry"}[1m])) or 0 * max(up{job="traefik"} == 1)
+      backend: {name: app, port: 80}
