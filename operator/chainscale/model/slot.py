@@ -35,5 +35,6 @@ class Plan:
     replicas: Floats  # [M, I] fractional
     routing: Routing  # of the slot's demand over those replicas
     steers: bool = False  # use `routing` as it is whenever the ready replicas can carry it
+    binding: bool = False  # start even those replicas that `demand` does not need; else they are only kept
     facts: Mapping[str, float | str] = field(default_factory=dict)  # shown in status; numbers become metrics too
     warning: str | None = None  # a limit that the user should raise
