@@ -113,3 +113,9 @@ class Limits:
         lp.cost[missing], lp.cost[carried], lp.cost[served] = 1e4, -1e-4, -rates / max(rates.sum(), 1e-300)
         vertex = lp.solve(price=1e-3)
         return lower if vertex is None else vertex.values[:cells].reshape(lower.shape).clip(lower, upper)
+
+
+def snap(replicas: Floats) -> Floats:
+    """Removes the arithmetic's dust from whole numbers, which rounding up would turn into a replica."""
+    whole = np.rint(replicas)
+    return np.where(np.abs(replicas - whole) <= 1e-9 * whole + 1e-13, whole, replicas)

@@ -6,7 +6,7 @@ import numpy as np
 
 from chainscale.model import Floats, Problem, Routing
 from chainscale.solvers.entropy import Curve, EntropySupply, water_fill
-from chainscale.solvers.limits import Limits, Room
+from chainscale.solvers.limits import Limits, Room, snap
 from chainscale.solvers.moves import moves_matter
 from chainscale.solvers.program import Demand, PathProgram, default_seconds, network_is_free
 from chainscale.solvers.spread import spread
@@ -47,27 +47,19 @@ class Placer:
         if self._separable:
             replicas = water_fill(curve, room, problem.usage @ rates * room.carried / problem.capacity[:, 0])
             if replicas is not None and self._limits.within_budgets(replicas):
-                return Placement(_snap(replicas), spread(problem, replicas, rates), 0.0, room.carried)
+                return Placement(snap(replicas), spread(problem, replicas, rates), 0.0, room.carried)
 
-        closed = room.upper <= 0
-        closed &= ~closed.all(1, keepdims=True)
         known = self._routing or previous
         self._supply.pose(curve, room, known.load(problem, rates) / problem.capacity if known else curve.previous)
         program = self._program_for(room)
-        demand = Demand(rates[None], np.array([hours]), closed[None], previous, previous_rates)
+        demand = Demand(rates[None], np.array([hours]), room.upper[None] <= 0, previous, previous_rates)
         solution = program.solve(demand, self._seconds)
         if solution is None:
-            return Placement(_snap(room.example), spread(problem, room.example, rates), 1.0, room.carried)
+            return Placement(snap(room.example), spread(problem, room.example, rates), 1.0, room.carried)
         self._routing = program.routing(solution)
-        return Placement(_snap(solution.review.replicas[0]), self._routing, solution.gap, room.carried)
+        return Placement(snap(solution.review.replicas[0]), self._routing, solution.gap, room.carried)
 
     def _program_for(self, room: Room) -> PathProgram:
         if self._program is None or (self._program.carried != room.carried).any():
             self._program = PathProgram(self._problem, self._supply, room.carried[None])
         return self._program
-
-
-def _snap(replicas: Floats) -> Floats:
-    """Removes the arithmetic's dust from whole numbers, which rounding up would turn into a replica."""
-    whole = np.rint(replicas)
-    return np.where(np.abs(replicas - whole) <= 1e-9 * whole + 1e-13, whole, replicas)

@@ -53,7 +53,7 @@ class Supply(Protocol):
 class Demand:
     rates: Floats  # [T, K]
     hours: Floats  # [T]
-    closed: NDArray[np.bool_]  # [T, M, I] cells to stay out of; never all those of a function
+    closed: NDArray[np.bool_]  # [T, M, I] cells to stay out of, unless a function has no other
     previous: Routing | None = None
     previous_rates: Floats | None = None
     banned: Sequence[Route] = ()  # in the first slot
@@ -68,7 +68,6 @@ class Solution:
     cost: float
     gap: float  # certified: no plan costs less than `cost` by more than this share of it
     duals: Floats
-    cheapest: Floats  # [T, K] what a unit pays on its cheapest path at `review.prices`
 
 
 def default_seconds(problem: Problem) -> float:
@@ -132,7 +131,7 @@ class PathProgram:
             if fits:
                 used = np.flatnonzero(amounts > 1e-10 * unit)
                 paths = pool.commodity[used], pool.sites[used], amounts[used]
-                best = review, paths, cost, (saving + review.error) / scale, vertex.duals, search.cost
+                best = review, paths, cost, (saving + review.error) / scale, vertex.duals
                 self._prices = review.prices
             settled = saving + review.error <= gap * scale
             if len(pool) > 3 * self._pool_size():
@@ -146,9 +145,9 @@ class PathProgram:
                 break
         if best is None:
             return None
-        review, paths, cost, reached, duals, cheapest = best
+        review, paths, cost, reached, duals = best
         shares = self._shares(*paths, review, barred, bans)
-        return Solution(review, *shares, cost, reached, duals, cheapest.reshape(demand.rates.shape))
+        return Solution(review, *shares, cost, reached, duals)
 
     def _pool_size(self) -> int:
         return len(self.layers.flow) + self._cells
@@ -167,7 +166,7 @@ class PathProgram:
             before = demand.rates[0] if demand.previous_rates is None else demand.previous_rates
             self._moves.pose(demand.hours, demand.previous, before, RAMP_PENALTY * dearest * self._weight.max())
         pool.reprice()
-        closed = demand.closed[self._at] & self._real
+        closed = self._closed(demand.closed)
         shut, barred, bans = pool.visits(closed), np.where(closed, np.inf, 0), None
         if demand.banned:
             bans = Tolls(*np.array(demand.banned).T, np.full(len(demand.banned), np.inf))
@@ -179,6 +178,15 @@ class PathProgram:
             everyone = np.arange(len(rates))
             pool.add(everyone, Search(layers, self._stay(self._prices, barred), bans).cheapest(everyone))
         return barred, bans, dearest
+
+    def _closed(self, cells: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        closed: NDArray[np.bool_] = (cells & ~cells.all(2, keepdims=True))[self._at] & self._real
+        return closed
+
+    def least_cost(self, demand: Demand, prices: Floats) -> Floats:
+        """[T, K] What each flow pays on its cheapest path if cells cost `prices`. Comes after `solve`."""
+        stay = self._stay(prices, np.where(self._closed(demand.closed), np.inf, 0))
+        return Search(self.layers, stay).cost.reshape(demand.rates.shape) * demand.rates
 
     def _stay(self, prices: Floats, barred: Floats) -> Floats:
         return prices[self._at] * self._use + barred
@@ -217,9 +225,7 @@ class PathProgram:
         share, idle = amounts / total[commodity], np.flatnonzero(total == 0)
         if not len(idle):
             return commodity, sites, share
-        empty = review.replicas <= 0
-        empty &= ~empty.all(2, keepdims=True)
-        stay = self._stay(review.prices, barred) + np.where(empty[self._at] & self._real, np.inf, 0)
+        stay = self._stay(review.prices, barred) + np.where(self._closed(review.replicas <= 0), np.inf, 0)
         paths = Search(self.layers, stay, bans).cheapest(idle)
         return np.append(commodity, idle), np.concatenate([sites, paths]), np.append(share, np.ones(len(idle)))
 

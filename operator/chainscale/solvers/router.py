@@ -72,8 +72,7 @@ class Router:
             previous and (previous, None if previous_rates is None else previous_rates.tobytes()),
         )
         if self._last is None or self._last[0] != question:
-            closed = (counts <= 0) & counts.any(1, keepdims=True)
-            demand = Demand(rates[None], np.array([hours]), closed[None], previous, previous_rates)
+            demand = Demand(rates[None], np.array([hours]), counts[None] <= 0, previous, previous_rates)
             routing = None if costless else self._solve(counts, demand)
             self._last = question, self._narrow(routing or spread(problem, counts, rates, self._few), counts, demand)
         return self._last[1]
