@@ -12,6 +12,7 @@ import typer
 from chainscale import __version__
 from chainscale.cli.plan import plan
 from chainscale.cli.reserve import reserve
+from chainscale.cli.run import run
 from chainscale.cli.simulate import simulate
 from chainscale.cli.status import status
 from chainscale.cli.text import warn
@@ -26,6 +27,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
+app.command()(run)
 app.command()(validate)
 app.command()(plan)
 app.command()(simulate)

@@ -16,7 +16,7 @@ UNKNOWN_HOP = "http://hop-listener.invalid"  # stands for the address that the o
 
 
 def render(chain: ServiceChain, problem: Problem, decision: Decision) -> list[Json]:
-    """What the operator has applied once the decision's replicas are ready. Tokens differ unless the chain has a UID."""
+    """What the operator has applied once the decision's replicas are ready. Tokens depend on the chain's UID."""
     owner, spec = Owner.of(chain.metadata), chain.spec
     next_hop = (spec.routing.hop_gateway.url or UNKNOWN_HOP) if spec.routing.gateway else None
     manifests = []

@@ -1,0 +1,86 @@
+"""Counts a chain's replicas as they are."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from chainscale.kube.inventory import Node, Pod, condition
+from chainscale.kube.kinds import DEPLOYMENT, OWNED, SERVICE, Json
+from chainscale.kube.names import Owner
+from chainscale.kube.workloads import SITE_ANNOTATION
+from chainscale.model import Ints, Problem
+from chainscale.spec import ChainSpec
+
+Objects = Mapping[str, Mapping[str, Json]]  # by kind, then name
+
+
+@dataclass(frozen=True)
+class Replicas:
+    """Of one Deployment."""
+
+    site: str | None = None
+    asked: int = 0
+    ready: int = 0  # behind their Service; never more than asked, so a surge does not count
+    stuck: int = 0
+    trouble: str | None = None  # of the stuck ones
+    refused: str | None = None  # why the API server takes no more pods: a quota, or an admission rule
+
+
+@dataclass(frozen=True)
+class Census:
+    objects: Objects = field(default_factory=lambda: {kind: {} for kind in OWNED})
+    replicas: Mapping[str, Replicas] = field(default_factory=dict)  # by workload
+
+    @property
+    def serving(self) -> set[str]:
+        return {name for name, replicas in self.replicas.items() if replicas.ready}
+
+    def counts(self, cells: Mapping[str, tuple[int, int]], problem: Problem) -> tuple[Ints, Ints]:
+        """[M, I] Replicas asked for, and ready."""
+        asked, ready = np.zeros((2, *problem.shape), np.int64)
+        for name, replicas in self.replicas.items():
+            if name in cells:
+                asked[cells[name]], ready[cells[name]] = replicas.asked, replicas.ready
+        return asked, ready
+
+    def sites(self, owner: Owner, spec: ChainSpec) -> set[str]:
+        """Where the chain's present functions are deployed."""
+        return {
+            replicas.site
+            for name, replicas in self.replicas.items()
+            if replicas.site and any(owner.workload(spec, f, replicas.site) == name for f in spec.functions)
+        }
+
+
+def workload_cells(owner: Owner, spec: ChainSpec, problem: Problem) -> dict[str, tuple[int, int]]:
+    """The function and site that each workload's name stands for."""
+    return {
+        owner.workload(spec, function, site): (m, i)
+        for m, function in enumerate(spec.functions)
+        for i, site in enumerate(problem.sites)
+    }
+
+
+def take_census(objects: Objects, pods: Iterable[Pod], nodes: Mapping[str, Node]) -> Census:
+    staying: defaultdict[str | None, list[Pod]] = defaultdict(list)
+    for pod in pods:
+        if not pod.terminating:
+            staying[pod.workload].append(pod)
+    replicas, alive = {}, {name for name, node in nodes.items() if node.ready}
+    for name, deployment in objects[DEPLOYMENT.name].items():
+        asked = deployment["spec"].get("replicas", 1)
+        # A lost node's pods still say that they are ready.
+        ready = sum(pod.ready and pod.node in alive for pod in staying[name])
+        troubles = sorted(pod.trouble for pod in staying[name] if pod.trouble and not pod.ready)
+        failure = condition(deployment, "ReplicaFailure")
+        replicas[name] = Replicas(
+            site=(deployment["metadata"].get("annotations") or {}).get(SITE_ANNOTATION),
+            asked=asked,
+            ready=min(ready, asked) if name in objects[SERVICE.name] else 0,
+            stuck=len(troubles),
+            trouble=troubles[0] if troubles else None,
+            refused=failure.get("message", "") if failure.get("status") == "True" else None,
+        )
+    return Census(objects, replicas)

@@ -1,0 +1,82 @@
+"""Keeps one runner going for each chain."""
+
+import asyncio
+import logging
+from collections.abc import Sequence
+
+from chainscale.errors import InputError
+from chainscale.kube.api import Api, ApiError
+from chainscale.kube.cluster import Cluster
+from chainscale.kube.handlers import follow_chains
+from chainscale.kube.kinds import CHAIN, Json
+from chainscale.kube.lookups import Lookups
+from chainscale.kube.ports import Services
+from chainscale.kube.runner import Runner
+from chainscale.kube.watching import Key, key_of
+
+log = logging.getLogger(__name__)
+
+ROLL_CALL = 60.0
+_NAMES_ONLY = "application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1,application/json"
+
+
+class Fleet:
+    """Lasts one term as leader, so each term starts from fresh lists and from the saved state."""
+
+    def __init__(self, api: Api, services: Services, namespaces: Sequence[str], selector: str) -> None:
+        self._api, self._services, self._namespaces, self._selector = api, services, namespaces, selector
+        self._cluster, self._lookups = Cluster(namespaces), Lookups(api)
+        self._runners: dict[Key, tuple[Runner, asyncio.Task[None]]] = {}
+        self.started = False
+
+    async def run(self) -> None:
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                for mirror in self._cluster.mirrors.values():
+                    tasks.create_task(mirror.run(self._api))
+                await self._present()
+                for mirror in self._cluster.mirrors.values():
+                    await mirror.listed.wait()
+                tasks.create_task(follow_chains(self._namespaces, self._selector, self._notify))
+                self.started = True
+                log.info("watching chains in %s", ", ".join(self._namespaces) or "all namespaces")
+                while True:  # kopf says nothing of a chain that went while its watch was broken
+                    await asyncio.sleep(ROLL_CALL)
+                    running = {runner.owner.uid: key for key, (runner, _) in self._runners.items()}
+                    for uid in running.keys() - await self._present():
+                        self._stop(running[uid], uid)
+        finally:
+            for key, (runner, _) in list(self._runners.items()):
+                self._stop(key, runner.owner.uid)
+
+    def _notify(self, chain: Json, gone: bool) -> None:
+        key, uid = key_of(chain), chain["metadata"]["uid"]
+        if gone or "deletionTimestamp" in chain["metadata"]:
+            self._stop(key, uid)
+        elif key in self._runners and self._runners[key][0].owner.uid == uid:
+            self._runners[key][0].update(chain)
+        else:
+            if key in self._runners:
+                self._stop(key, self._runners[key][0].owner.uid)
+            runner = Runner(chain, self._api, self._cluster, self._lookups, self._services)
+            self._runners[key] = runner, asyncio.create_task(runner.run())
+
+    def _stop(self, key: Key, uid: str) -> None:
+        if key in self._runners and self._runners[key][0].owner.uid == uid:
+            self._runners.pop(key)[1].cancel()
+            self._services.telemetry.forget(*key)
+
+    async def _present(self) -> set[str]:
+        """The UIDs of our chains. Waits for as long as they cannot be listed."""
+        params, complaint = {"labelSelector": self._selector}, None
+        while True:
+            try:
+                paths = [CHAIN.path(namespace) for namespace in self._namespaces] or [CHAIN.path()]
+                lists = [await self._api.request("GET", path, params=params, accept=_NAMES_ONLY) for path in paths]
+                return {item["metadata"]["uid"] for found in lists for item in found.get("items") or []}
+            except ApiError as error:
+                if error.status == 400 and self._selector:
+                    raise InputError(f"--selector: {error}: write it like team=web,tier!=test") from None
+                if complaint != (complaint := "install the ServiceChain CRD" if error.status == 404 else str(error)):
+                    log.warning("cannot list chains: %s", complaint)
+                await asyncio.sleep(2)
