@@ -58,7 +58,8 @@ def default_horizon(need: Need, catalog: Catalog) -> float:
 def slot_seconds(need: Need, catalog: Catalog, horizon: float) -> float:
     """A whole fraction of the billing cycle or, where that makes too many slots, a whole multiple."""
     cycle = catalog.billing_cycle
-    finest = max(float(np.median(np.diff(need.times, append=need.duration))), horizon / MOST_SLOTS)
+    step = float(np.median(np.diff(need.times, append=need.duration)))
+    finest = max(min(step, cycle), horizon / MOST_SLOTS)
     if finest <= cycle:
         return cycle / min(math.floor(cycle / finest), SLOTS_PER_CYCLE)
     round_lengths = (length for length in (60, 300, 600, 1800, HOUR) if length >= finest and length % cycle == 0)

@@ -1,4 +1,4 @@
-"""POLAR's break-even purchasing (Zhang, Wu, Li and Lau, 2017). Each slot's purchases depend on no later demand."""
+"""POLAR's break-even purchasing (Zhang, Wu, Li and Lau). Each slot's purchases depend on no later demand."""
 
 import math
 

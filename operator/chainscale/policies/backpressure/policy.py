@@ -1,4 +1,7 @@
-"""Backpressure on two timescales, with learn-and-adapt (Chen and others, 2019)."""
+"""Backpressure on two timescales, with learn-and-adapt.
+
+Chen and others, "Multi-Timescale Online Optimization of Network Function Virtualization for Service Chaining".
+"""
 
 from concurrent.futures import Executor
 
@@ -47,7 +50,7 @@ class Backpressure:
         # The queues know nothing of what a change of weights costs, or of limits on it.
         steers = problem.reroute_cost == 0 and problem.ramp_traffic == np.inf
         backlog = float(memory["queues"].sum() / len(problem.flows))
-        return memory, Plan(replicas, routing, steers, facts={"backlogIntervals": backlog})
+        return memory, Plan(replicas, routing, steers=steers, facts={"backlogIntervals": backlog})
 
     def _pressure(self, queues: Floats, learned: Floats) -> Floats:
         """What the queues add to the prices (gamma)."""

@@ -48,7 +48,7 @@ def fit(problem: Problem, shares: Floats, load: Floats, capacity: Floats) -> Rou
     total = capacity.sum(1, keepdims=True)
     room = np.where(total > 0, capacity * np.maximum(load.sum(1, keepdims=True) / np.where(total, total, 1), 1), load)
     spare = np.maximum(room - load, 0)
-    kept = np.where(spare.any(1, keepdims=True) & (load > room), room / np.maximum(load, _TINY), 1)
+    kept = np.divide(room, load, np.ones_like(load), where=spare.any(1, keepdims=True) & (load > room))
     function = problem.stage_function[:, : shares.shape[1]]
     kept, taken = kept[function], (spare / np.maximum(spare.sum(1, keepdims=True), _TINY))[function]
 

@@ -22,18 +22,18 @@ class Polar:
 
     def decide(self, memory: Memory, slot: Slot) -> tuple[Memory, Plan]:
         problem = self._problem
-        need = problem.usage @ slot.demand if slot.pool is None else slot.pool
+        need = problem.usage @ slot.demand
         predicted = memory.get("predicted", need)
         wanted = np.maximum(predicted, need)
         used = self._recently_used(memory.get("used", [[]] * len(need)), wanted, slot)
         held = np.array([levels[0][1] for levels in used])
 
         layout, replicas, routing = self._layout.choose(memory.get("layout", {}), slot)
-        replicas = self._grow(replicas, held, slot)
+        replicas = self._grow(replicas, held if slot.pool is None else np.maximum(held, slot.pool), slot)
         parts = {"predictedReplicas": predicted, "backupReplicas": wanted - predicted, "idleReplicas": held - wanted}
         facts = {name: float((part / problem.capacity.mean(1)).sum()) for name, part in parts.items()}
         memory = {**self._learn(memory, predicted, need), "used": used, "layout": layout}
-        return memory, Plan(replicas, routing, facts=facts)
+        return memory, Plan(replicas, routing, binding=True, facts=facts)
 
     def _learn(self, memory: Memory, predicted: Floats, need: Floats) -> Memory:
         """The paper is told a bound on demand. Here it is the peak of this round of learning and the one before."""

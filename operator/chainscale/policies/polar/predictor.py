@@ -18,4 +18,5 @@ def descend(predicted: Floats, actual: Floats, bound: Floats, length: float) -> 
     """The next prediction (theta), after one that met `actual` (x*). Demand stays under `bound` (x*max)."""
     error = predicted - actual
     gradient = np.sign(error) * (np.abs(error) > _EQUAL * bound)
-    return np.clip(predicted - bound / math.sqrt(2 * length) * gradient, 0, bound)
+    moved: Floats = predicted - bound / math.sqrt(2 * length) * gradient
+    return moved.clip(0, bound)
