@@ -29,9 +29,9 @@ RUN python3 -m pip --python /opt/chainscale/bin/python install --no-cache-dir --
       --no-build-isolation --root /package /source
 
 FROM dependencies
-COPY --from=package /package /
 # The problems are small: more BLAS threads only spend the pod's CPU quota on waiting.
 ENV PATH=/opt/chainscale/bin:$PATH PYTHONUNBUFFERED=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 USER 65532:65532
 ENTRYPOINT ["chainscale"]
 CMD ["run"]
+COPY --from=package /package /

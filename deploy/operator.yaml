@@ -1,4 +1,4 @@
-# Made from charts/chainscale by `make generate`. Do not edit.
+# Made from charts/chainscale by 'make generate'. Do not edit.
 ---
 apiVersion: policy/v1
 kind: PodDisruptionBudget

@@ -14,7 +14,7 @@ def parser() -> argparse.ArgumentParser:
     root = argparse.ArgumentParser(
         prog="e2e/sandbox", description="A real three-node Kubernetes cluster, without Docker."
     )
-    verbs = root.add_subparsers(dest="verb", required=True, metavar="{run,enter,setup,which}")
+    verbs = root.add_subparsers(dest="verb", required=True, metavar="{run,enter,setup,which,crds}")
     run = verbs.add_parser("run", help="start a fresh cluster, run COMMAND in it, and end it")
     enter = verbs.add_parser("enter", help="run COMMAND in a sandbox that is running")
     enter.add_argument("id", help="the number that `run` printed")
@@ -24,6 +24,7 @@ def parser() -> argparse.ArgumentParser:
     setup.add_argument("programs", nargs="*", metavar="PROGRAM")
     which = verbs.add_parser("which", help="print a program's path, setting it up if need be")
     which.add_argument("programs", nargs=1, metavar="PROGRAM")
+    verbs.add_parser("crds", help="print the directory of the Gateway API CRDs, fetching them if need be")
     return root
 
 
@@ -36,8 +37,8 @@ def become_root() -> None:
 
 
 def dispatch(arguments: argparse.Namespace) -> int:
-    if sys.platform != "linux":
-        raise SandboxError("this needs Linux; elsewhere, see `make e2e-kind` in docs/sandbox.md")
+    if sys.platform != "linux" and arguments.verb in ("run", "enter"):
+        raise SandboxError("the cluster needs Linux: run this in a virtual machine")
     if arguments.verb == "inside":
         session.become(arguments.command)
     if arguments.verb == "enter":
@@ -48,6 +49,9 @@ def dispatch(arguments: argparse.Namespace) -> int:
         programs.gateway_crds()
         become_root()
         return session.run(arguments.command)
+    if arguments.verb == "crds":
+        print(programs.gateway_crds())
+        return 0
     for name in set(arguments.programs).difference(programs.KNOWN):
         raise SandboxError(f"unknown program {name}; known: {', '.join(sorted(programs.KNOWN))}")
     programs.provide(arguments.programs or programs.CLUSTER)

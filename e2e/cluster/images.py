@@ -127,7 +127,17 @@ def build_operator(context: Path, base: dict[str, dict[str, Any]], built: Path) 
 
 def export(name: str) -> dict[str, Any]:
     """Put an image into the one OCI layout that all share, and return its descriptor."""
-    buildah("push", "--disable-compression", name, f"oci:{LAYOUT}:newest")
+    # buildah compresses every layer that the layout lacks in plain form, each time. Only its
+    # dir format writes plain layers, so the large ones are put there that way first.
+    pool = LAYOUT / "blobs/sha256"
+    layers = json.loads(buildah("inspect", "--type=image", name))["OCIv1"]["rootfs"]["diff_ids"]
+    if not all((pool / layer.removeprefix("sha256:")).exists() for layer in layers[:-1] or layers):
+        pool.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=STORE) as plain:
+            buildah("push", "--disable-compression", name, f"dir:{plain}")
+            for blob in Path(plain).glob("?" * 64):
+                blob.replace(pool / blob.name)
+    buildah("push", name, f"oci:{LAYOUT}:newest")
     for descriptor in json.loads((LAYOUT / "index.json").read_text())["manifests"]:
         if "newest" in descriptor.pop("annotations", {}).values():
             return dict(descriptor)

@@ -20,6 +20,7 @@ GRACE = 20  # seconds that an interrupted command has to tidy up
 
 
 def run(command: list[str]) -> int:
+    os.umask(0o022)  # Pods and the command may run as other users.
     built = images.build()
     crds = programs.gateway_crds()
     with work_directory() as work:
