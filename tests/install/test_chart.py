@@ -54,7 +54,9 @@ def test_the_chart_is_for_this_version_and_passes_lint(helm):
 def test_the_packaged_chart_carries_the_whole_crd_and_keeps_it(helm, render, tmp_path):
     subprocess.run([helm, "package", CHART, "--destination", tmp_path], check=True)
     crd = only("CustomResourceDefinition", render("chainscale", "ops", next(tmp_path.iterdir()), crds={}))
-    assert crd["spec"] == yaml.safe_load((CHECKOUT / "crds/servicechains.yaml").read_text())["spec"]
+    assert crd["spec"] == yaml.safe_load((CHECKOUT / "crds/servicechains.yaml").read_text())["spec"], (
+        "run `make generate`"
+    )
     assert crd["metadata"]["annotations"]["helm.sh/resource-policy"] == "keep"
 
 
