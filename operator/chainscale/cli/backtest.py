@@ -9,6 +9,7 @@ from chainscale.control import Decision, decision_line
 from chainscale.errors import InputError
 from chainscale.policies import POLICIES
 from chainscale.rounding import ROUNDINGS
+from chainscale.simulate.bound import scenario_bound
 from chainscale.simulate.compare import Comparison
 from chainscale.simulate.engine import backtest
 from chainscale.simulate.history import History
@@ -60,10 +61,8 @@ def run_backtest(
 
 
 def _compare(scenario: Scenario, timing: Timing, setting: str, score: Score) -> Comparison:
-    from chainscale.simulate.bound import scenario_bound
-
     with progress("HPA set-ups") as advance:
         setups = hpa_setups(scenario, advance)
-    with progress("Offline bound") as advance:
-        bound = scenario_bound(scenario, timing, advance)
+    with progress("Offline bound"):
+        bound = scenario_bound(scenario, timing)
     return Comparison(scenario, timing, setting, score, setups, peak_provisioning(scenario), bound)

@@ -49,6 +49,7 @@ def simulate(
     """Replay recorded traffic through the operator's own decisions, and see what it would have cost."""
     from chainscale.cli.backtest import choose_algorithm, run_backtest
     from chainscale.cli.outfile import check_distinct
+    from chainscale.cli.progress import progress
     from chainscale.model import build_problem
     from chainscale.simulate.inputs import build_scenario
     from chainscale.simulate.scenario import Timing
@@ -69,11 +70,13 @@ def simulate(
 
     options = reading.read_options(timezone, date_order, decimal, time_unit, encoding, sheet)
     if trace:
-        traffic, factors = read_trace(trace, options), None
+        with progress("Reading the trace"):
+            traffic, factors = read_trace(trace, options), None
     else:
         from chainscale.cli.history import fetch_history
 
-        traffic, factors = fetch_history(spec, prometheus or "", since or "7d", until, step, with_prices=not prices)
+        with progress("Querying Prometheus"):
+            traffic, factors = fetch_history(spec, prometheus or "", since or "7d", until, step, with_prices=not prices)
     factors = read_trace(prices, options) if prices else factors
     scenario = build_scenario(
         build_problem(spec),

@@ -2,20 +2,13 @@
 
 from dataclasses import dataclass
 
+from chainscale.simulate.bound import Bound
 from chainscale.simulate.hpa import Setup, best_hpa, usual_hpa
 from chainscale.simulate.scenario import Scenario, Timing
 from chainscale.simulate.score import Score
 from chainscale.simulate.wording import money, percent, span
 
 Json = dict[str, object]
-
-
-@dataclass(frozen=True)
-class Bound:
-    """No policy that serves all traffic costs less. Without a cost, `remark` says why."""
-
-    cost: float | None
-    remark: str = ""
 
 
 @dataclass(frozen=True)
@@ -60,13 +53,12 @@ class Comparison:
     def entries(self) -> list[Entry]:
         capped = "over the replica caps in every layout"
         no_best = f"none of {len(self.setups)} set-ups meets the target" if self.setups else capped
-        bound = self.bound.remark or "knows the future, serves everything"
         return [
             Entry("chainscale", self.setting, self.score.cost, self.score),
             _entry("Best HPA in hindsight", self.best, no_best),
             _entry("HPA at 70%", self.usual, capped),
             _entry("Provisioned for the peak", self.peak, capped),
-            Entry("Offline bound", bound, self.bound.cost, None),
+            Entry("Offline bound", self.bound.remark, self.bound.cost, None),
         ]
 
     def to_json(self) -> Json:
@@ -74,7 +66,7 @@ class Comparison:
         return {
             "verdict": self.verdict().headline,
             **{key: setup.to_json() if setup else None for key, setup in setups.items()},
-            "bound": None if self.bound.cost is None else {"cost": self.bound.cost},
+            "bound": {"cost": self.bound.cost},
         }
 
     def verdict(self) -> Verdict:
@@ -86,6 +78,10 @@ class Comparison:
             f"{percent(score.unserved)} of the traffic unserved; the target is {percent(self.target)}."
         )
         meets = score.unserved <= self.target
+        if not self.setups:
+            standing = "meets" if meets else "misses"
+            why = "No HPA layout fits: each needs more replicas at some site than the chain allows."
+            return Verdict(f"chainscale {standing} the target; no HPA fits the caps", (own, why), "open")
         if best is None:
             first = (
                 "meets the target, and no HPA set-up does" if meets else "misses the target, as every HPA set-up does"
@@ -95,7 +91,7 @@ class Comparison:
         details = (own, rival, *self._against_usual(), *self._caveats(best))
         relation = _relation(score.cost, best.score.cost)
         if not meets:
-            headline = f"chainscale misses the target, which the best HPA meets; it costs {relation} that HPA"
+            headline = "chainscale misses the target, which the best HPA meets"
             return Verdict(headline, (*details, *self._at_equal_cost()), "loss")
         outcome = "tie" if "same" in relation else "win" if score.cost < best.score.cost else "loss"
         return Verdict(f"chainscale costs {relation} the best HPA, within the target", details, outcome)
@@ -108,8 +104,6 @@ class Comparison:
         return Verdict(headline, (f"It leaves {percent(self.score.unserved)} unserved.", warning), "open")
 
     def _without_best(self) -> list[str]:
-        if not self.setups:
-            return ["Every HPA layout needs more replicas at some site than the chain allows, so none was scored."]
         safest = min(self.setups, key=lambda setup: (setup.score.unserved, setup.score.cost))
         nearest = (
             f"The HPA that comes nearest ({describe(safest)}) leaves {percent(safest.score.unserved)} "
