@@ -76,6 +76,7 @@ class Applier:
                 failures=dict(self._writer.failures) if changes else {},
                 stranded=decider.setbacks.stranded,
                 unavailable=decider.unavailable(),
+                contested=self._cluster.contested(self._owner),
                 overdue=[name for name, until in self._silent.items() if until <= now],
             )
         return min((deadline for deadline in deadlines if deadline is not None), default=None)

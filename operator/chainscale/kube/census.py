@@ -23,6 +23,7 @@ class Replicas:
     site: str | None = None
     asked: int = 0
     ready: int = 0  # behind their Service; never more than asked, so a surge does not count
+    may_serve: bool = False  # also if only their node is out of touch, or their Service is missing
     stuck: int = 0
     trouble: str | None = None  # of the stuck ones
     refused: str | None = None  # why the API server takes no more pods: a quota, or an admission rule
@@ -79,6 +80,7 @@ def take_census(objects: Objects, pods: Iterable[Pod], nodes: Mapping[str, Node]
             site=(deployment["metadata"].get("annotations") or {}).get(SITE_ANNOTATION),
             asked=asked,
             ready=min(ready, asked) if name in objects[SERVICE.name] else 0,
+            may_serve=any(pod.ready for pod in staying[name]),
             stuck=len(troubles),
             trouble=troubles[0] if troubles else None,
             refused=failure.get("message", "") if failure.get("status") == "True" else None,

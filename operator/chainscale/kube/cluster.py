@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from chainscale.kube.census import Census, take_census
+from chainscale.kube.httproutes import claims
 from chainscale.kube.inventory import Node, Pod
 from chainscale.kube.kinds import NODE, OWNED, POD, Json
 from chainscale.kube.names import CHAIN_LABEL, ROLE_LABEL, Owner, label_value
@@ -26,6 +27,7 @@ class Cluster:
         self._objects_of: defaultdict[Key, set[tuple[str, Key]]] = defaultdict(set)
         self._pods_of: defaultdict[Key, set[Key]] = defaultdict(set)
         self._usage: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        self._claims: Counter[tuple[str, str]] = Counter()
         self.mirrors: dict[tuple[str, str | None], Mirror] = {
             (NODE.name, None): Mirror(NODE, None, {}, self._put_node, self._drop_node)
         }
@@ -47,6 +49,18 @@ class Cluster:
                 objects[kind][key[1]] = found
         return take_census(objects, self._own_pods(owner), self.nodes)
 
+    async def listed(self, namespace: str | None) -> None:
+        """Waits until all that is watched for this namespace is known."""
+        for (_, scope), mirror in self.mirrors.items():
+            if scope in (None, namespace):
+                await mirror.listed.wait()
+
+    def contested(self, owner: Owner) -> list[str]:
+        """The hostnames of its entries for which another chain has one too."""
+        objects = self._objects_of.get(self.key(owner), ())
+        own = Counter(claim for key in objects for claim in claims(self._objects[key]))
+        return sorted(claim[1] for claim, count in own.items() if self._claims[claim] > count)
+
     def usage_by_others(self, owner: Owner) -> Usage:
         usage = dict(self._usage)
         for pod in self._own_pods(owner):
@@ -63,6 +77,8 @@ class Cluster:
         if old := self._objects.pop((kind, key), None):
             chain = key[0], old["metadata"]["labels"][CHAIN_LABEL]
             self._objects_of[chain].discard((kind, key))
+            if released := claims(old):
+                self._claims -= Counter(released)
             if not self._objects_of[chain]:
                 del self._objects_of[chain]
             self._tell(chain)
@@ -82,7 +98,8 @@ class Cluster:
         metadata.pop("managedFields", None)
         self.deleted(kind, key)
         if label := (metadata.get("labels") or {}).get(CHAIN_LABEL):
-            self._objects[kind, key] = found
+            self._objects[kind, key] = found = found | {"kind": kind}  # which the items of a list lack
+            self._claims.update(claims(found))
             self._objects_of[key[0], label].add((kind, key))
             self._tell((key[0], label))
 

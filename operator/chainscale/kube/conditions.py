@@ -13,6 +13,8 @@ from chainscale.kube.target import Target
 from chainscale.kube.writer import Failure
 from chainscale.model import Floats
 
+SHARED_HOSTNAME = "SharedHostname"
+
 
 class Finding(NamedTuple):
     status: Literal["True", "False", "Unknown"]
@@ -41,6 +43,7 @@ class Situation:
     failures: Mapping[tuple[str, str], Failure] = field(default_factory=dict)
     stranded: Mapping[str, str] = field(default_factory=dict)
     overdue: list[str] = field(default_factory=list)  # routes on which the gateway has long been silent
+    contested: list[str] = field(default_factory=list)  # hostnames that another chain also has an entry for
 
     @property
     def mode(self) -> str | None:
@@ -75,6 +78,9 @@ def _ready(seen: Situation, routes: Finding) -> Iterator[Finding]:
         if target.decision.replicas[m].any() and not ready[m]:
             causes = (cause for _, cause in _troubles(seen, target, m))
             yield Finding("False", "NoReadyReplicas", f"{function} has no ready replica: {next(causes, 'starting')}")
+        if not target.decision.replicas[m].any() and target.decision.shortfall:
+            why = "".join(f"; {site}: {reason}" for site, reason in sorted(seen.unavailable.items())[:3])
+            yield Finding("False", "NoRoom", f"{function} has no replica: {target.decision.shortfall}{why}")
     if routes.status == "False":
         yield routes
     if seen.mode == "Paused":
@@ -147,4 +153,7 @@ def _routes(seen: Situation) -> Iterator[Finding]:
         yield Finding("Unknown", "Progressing", "routes are written once every function has a ready replica")
     if seen.changes and seen.changes.behind and seen.mode != "Paused":
         yield Finding("Unknown", "Progressing")
+    for hostname in seen.contested:
+        fix = "the gateway sends its traffic to only one, so give each flow its own hostnames"
+        yield Finding("True", SHARED_HOSTNAME, f"another chain also enters on this listener for {hostname}: {fix}")
     yield Finding("True", "Accepted" if objects[HTTP_ROUTE.name] else "Published")

@@ -84,7 +84,7 @@ class Cycle:
         self._urgent = False
         spec, outcome = self.spec, Outcome(self._generation, ("InvalidSpec", self._invalid) if self._invalid else None)
         if spec:
-            self._schedule(seconds(spec.interval))
+            self._schedule(spec)
             try:
                 outcome = replace(outcome, reading=await self._decide(spec))
             except InputError as error:
@@ -100,10 +100,11 @@ class Cycle:
         self._decided.set()
         return self._due
 
-    def _schedule(self, interval: float) -> None:
-        now = self._clock()
-        if self._due is None:  # chains start together, and should not stay in step
-            self._due = now + interval * (random.uniform(0.5, 1) if interval > 10 else 1)
+    def _schedule(self, spec: ChainSpec) -> None:
+        now, interval = self._clock(), seconds(spec.interval)
+        if self._due is None:
+            # Chains start together and should not stay in step, but a ramp is owed its whole interval.
+            self._due = now + interval * (1 if spec.ramp.replicas or spec.ramp.traffic else random.uniform(0.3, 1))
         elif now < self._due:
             self._due = now + interval
         else:
@@ -152,7 +153,7 @@ class Cycle:
         try:
             problem = self.decider.look(spec, self._cluster.census(self._owner)).problem
             times, rates = await self._reader.history(spec, history_wanted(problem), self._services.wall_clock())
-            if np.isfinite(rates).any():
+            if np.isfinite(rates).any() and spec is self.spec:
                 await self.decider.warm_up(times, rates, spec)
         except Exception as error:  # history only helps
             self._reporter.failed(error)

@@ -35,8 +35,7 @@ class Fleet:
                 for mirror in self._cluster.mirrors.values():
                     tasks.create_task(mirror.run(self._api))
                 await self._present()
-                for mirror in self._cluster.mirrors.values():
-                    await mirror.listed.wait()
+                await self._cluster.listed(None)
                 tasks.create_task(follow_chains(self._namespaces, self._selector, self._notify))
                 self.started = True
                 log.info("watching chains in %s", ", ".join(self._namespaces) or "all namespaces")
@@ -68,15 +67,24 @@ class Fleet:
 
     async def _present(self) -> set[str]:
         """The UIDs of our chains. Waits for as long as they cannot be listed."""
-        params, complaint = {"labelSelector": self._selector}, None
+        complaint = None
         while True:
             try:
-                paths = [CHAIN.path(namespace) for namespace in self._namespaces] or [CHAIN.path()]
-                lists = [await self._api.request("GET", path, params=params, accept=_NAMES_ONLY) for path in paths]
-                return {item["metadata"]["uid"] for found in lists for item in found.get("items") or []}
+                return {uid for namespace in self._namespaces or [""] for uid in await self._list(namespace)}
             except ApiError as error:
                 if error.status == 400 and self._selector:
                     raise InputError(f"--selector: {error}: write it like team=web,tier!=test") from None
                 if complaint != (complaint := "install the ServiceChain CRD" if error.status == 404 else str(error)):
                     log.warning("cannot list chains: %s", complaint)
                 await asyncio.sleep(2)
+
+    async def _list(self, namespace: str) -> list[str]:
+        params = {"labelSelector": self._selector}
+        try:
+            found = await self._api.request("GET", CHAIN.path(namespace), params=params, accept=_NAMES_ONLY)
+        except ApiError as error:
+            if error.status != 403 or len(self._namespaces) < 2:
+                raise
+            # A deleted namespace takes our Role with it, which must not stop the others.
+            return [runner.owner.uid for key, (runner, _) in self._runners.items() if key[0] == namespace]
+        return [item["metadata"]["uid"] for item in found.get("items") or []]

@@ -99,6 +99,17 @@ def verdict(route: Json) -> list[Json] | None:
     return conditions if any(condition["type"] == "Accepted" for condition in conditions) else None
 
 
+def claims(route: Json) -> set[tuple[str, str]]:
+    """The listeners and hostnames whose traffic an entry route takes."""
+    if route["kind"] != HTTP_ROUTE.name or route["metadata"]["labels"].get(ROLE_LABEL) != "entry":
+        return set()
+    return {
+        ("/".join(parent.get(key, "") for key in ("namespace", "name", "sectionName")), hostname)
+        for parent in route["spec"].get("parentRefs") or []
+        for hostname in route["spec"].get("hostnames") or ["any hostname"]
+    }
+
+
 def accepted(route: Json) -> bool:
     return any(condition["type"] == "Accepted" and condition["status"] == "True" for condition in verdict(route) or [])
 

@@ -2,7 +2,7 @@
 
 import asyncio
 import base64
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -45,9 +45,9 @@ class Reader:
     async def read(self, spec: ChainSpec, now: float) -> Reading:
         faults: list[tuple[str, str]] = []
 
-        async def attempt(what: str, query: Awaitable[T]) -> T | None:
+        async def attempt(what: str, ask: Callable[..., Awaitable[T]], *arguments: object) -> T | None:
             try:
-                return await query
+                return await ask(*arguments)
             except InputError as error:
                 faults.append((getattr(error, "reason", "QueryFailed"), f"{what}{error}"))
                 return None
@@ -55,16 +55,16 @@ class Reader:
         rates: list[float | None] = [None] * len(spec.flows)
         priced = {site.name: site.price_query for site in spec.sites if site.price_query}
         forecast = None
-        if source := await attempt("", self._connect(spec)):
+        if source := await attempt("", self._connect, spec):
             rhc = spec.algorithm.rhc
             step, slots = max(seconds(rhc.slot), seconds(spec.interval)), rhc.forecast_slots
             queries = rhc.forecasts if spec.algorithm.name in _LOOK_AHEAD else {}
             rates, prices, outlooks = await asyncio.gather(
-                asyncio.gather(*(attempt(f"flow {f.name}: ", source.value(f.query)) for f in spec.flows)),
-                asyncio.gather(*(attempt(f"price of {s}: ", source.value(q, signed=True)) for s, q in priced.items())),
+                asyncio.gather(*(attempt(f"flow {f.name}: ", source.value, f.query) for f in spec.flows)),
+                asyncio.gather(*(attempt(f"price of {s}: ", source.value, q, True) for s, q in priced.items())),
                 asyncio.gather(
                     *(
-                        attempt(f"forecast of {flow}: ", source.history(query, now, now + (slots - 0.5) * step, step))
+                        attempt(f"forecast of {flow}: ", source.history, query, now, now + (slots - 0.5) * step, step)
                         for flow, query in queries.items()
                     )
                 ),

@@ -5,7 +5,7 @@ import logging
 from chainscale.control import StateError
 from chainscale.errors import InputError
 from chainscale.kube.api import JSON_PATCH, METADATA_ONLY, Api, ApiError
-from chainscale.kube.conditions import Finding
+from chainscale.kube.conditions import SHARED_HOSTNAME, Finding
 from chainscale.kube.kinds import CHAIN, EVENT, Json
 from chainscale.kube.names import MANAGER, Owner, object_name
 from chainscale.kube.ports import Services
@@ -84,7 +84,9 @@ class Reporter:
             routine = finding.reason in _ROUTINE and (before[0] != "True" or finding.reason == "Progressing")
             if before == finding[:2] or routine:
                 continue
-            if finding.status == "False" and not (kind == "Ready" and finding == findings["RoutesAccepted"]):
+            if kind == "Ready" and finding == findings["RoutesAccepted"]:
+                continue
+            if finding.status == "False" or finding.reason == SHARED_HOSTNAME:
                 self.event(finding.reason, finding.message, warning=True)
             elif finding.status == "True" and (kind == "Ready" or before[0] == "False"):
                 self.event(finding.reason, finding.message or f"{kind} is true")

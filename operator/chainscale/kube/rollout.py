@@ -69,12 +69,12 @@ class Rollout:
             )
         manifests = routes.manifests + config.manifests
 
-        asked = {name: replicas.asked for name, replicas in census.replicas.items()}
         if target.frozen:
             self._drain = Drain()
             spared = {(kind, name) for kind, named in objects.items() if kind != HTTP_ROUTE.name for name in named}
         else:
-            held = self._drain.hold(target.replicas, {name: asked[name] for name in census.serving}, now)
+            present = {name: replicas.asked for name, replicas in census.replicas.items() if replicas.may_serve}
+            held = self._drain.hold(target.replicas, present, now)
             manifests += self._workloads(target, census, held, around.next_hop, now)
             spared = {(DEPLOYMENT.name, name) for name in held}
             spared |= {(SERVICE.name, name) for name in {*held, *routes.services, *config.services}}

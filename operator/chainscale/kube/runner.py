@@ -33,6 +33,7 @@ class Runner:
         self._cycle.edit(chain["metadata"]["generation"], chain.get("spec"))
 
     async def run(self) -> None:
+        await self._cluster.listed(self.owner.namespace)
         key = self._cluster.key(self.owner)
         self._cluster.listeners[key] = self._changed
         try:

@@ -7,12 +7,12 @@ from collections.abc import Callable, Mapping
 from contextlib import aclosing
 
 from chainscale.kube.api import Api, ApiError
-from chainscale.kube.kinds import Json, Kind
+from chainscale.kube.kinds import OWNED, Json, Kind
 
 log = logging.getLogger(__name__)
 
 PAGE = 250
-RELIST = 900.0  # mends whatever a race has left wrong
+RELIST = 900.0  # of what we also write: the answer to a write may arrive after the news of a later deletion
 Key = tuple[str, str]  # namespace and name
 
 
@@ -39,19 +39,22 @@ class Mirror:
     def written(self, found: Json) -> None:
         """Takes in what was just written, ahead of the watch."""
         self._known.add(key_of(found))
-        self._put(found)
+        try:
+            self._put(found)
+        except Exception:  # one odd object must not blind us to the rest
+            log.exception("cannot read %s %s/%s", self._kind.name, *key_of(found))
 
     async def run(self, api: Api) -> None:
         clock, version, relist_at, complaint = asyncio.get_running_loop().time, None, 0.0, None
         while True:
             try:
-                if version is None or clock() > relist_at:
+                if version is None or (clock() > relist_at and self._kind.name in OWNED):
                     version, relist_at = await self._list(api), clock() + RELIST * random.uniform(1, 1.3)
                     self.listed.set()
                 version, complaint = await self._follow(api, version), None
                 await asyncio.sleep(0.05)
             except ApiError as error:
-                version = None
+                version = version if error.passing else None
                 if error.status == 404:  # a cluster without Gateway API can still route by ConfigMap
                     self.listed.set()
                 if complaint != (complaint := str(error)):
