@@ -1,6 +1,7 @@
 """The backpressure paper's evaluation, in its own model: `python -m benchmarks.backpressure`."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -8,9 +9,10 @@ from benchmarks.backpressure_model import METHODS, Platform, Run, simulate
 from benchmarks.output import figure, print_table
 
 SETTLING = 600  # slots times epsilon: queues of size 1 / epsilon take that much longer to fill
-SMALL = Platform(machines=15, arrivals=55, epsilon=0.4)  # for the sweeps
+SMALL = Platform(machines=15, arrivals=55)  # for the sweeps
 
 
+@cache
 def runs(platform: Platform) -> dict[str, Run]:
     return {method: simulate(platform, method, round(SETTLING / platform.epsilon)) for method in METHODS}
 
@@ -57,7 +59,7 @@ def main() -> None:
     with figure("backpressure", columns=3, rows=2) as axes:
         headline(*axes[0::3])
         sweep("epsilon", "epsilon", [0.1, 0.2, 0.4], *axes[1::3])
-        sweep("price_spread", "price spread", [0.01, 0.25, 0.45], *axes[2::3])
+        sweep("price_spread", "price spread", [0.01, 0.3, 0.45], *axes[2::3])
 
 
 if __name__ == "__main__":
