@@ -85,6 +85,11 @@ def test_weights_follow_prices_between_placements():
     assert plan.routing.load(chain, now.demand).tolist() == [[0, pytest.approx(50)]]
 
 
+def test_weights_over_every_link_of_a_large_cluster_are_not_applied():
+    chain = problem([function("firewall"), function("ids")], sites=[f"node-{i}" for i in range(70)])
+    assert not plans(chain, [500])[0].steers
+
+
 @given(st.integers(0, 1000))
 def test_routes_conserve_every_flow_and_fit_the_replicas(seed):
     random = np.random.default_rng(seed)

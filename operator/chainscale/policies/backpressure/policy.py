@@ -13,6 +13,8 @@ from chainscale.policies.backpressure.shares import fit, follow, load_of, place
 from chainscale.spec import Algorithm
 
 SETTLING_SLOTS = 30  # run on the first demand, so that the first placement is not a transient
+SETTLING_LINKS = 50_000_000  # but only over this many links in all, so that a large chain starts in seconds
+MOST_ROUTES = 4000  # between many equal sites the queues use every link, which no data plane should be asked to hold
 BIAS = 0.5  # the backlog that learn-and-adapt leaves at a busy queue (theta / epsilon)
 MOST_PRESSURE = 100.0  # in costs of the flow; a long overload is soon forgotten
 WORTH_A_CHANGE = 0.01  # of a flow
@@ -30,7 +32,7 @@ class Backpressure:
         if not memory:
             empty = np.zeros((*network.active.shape, len(problem.sites)))
             memory = {"queues": empty, "learned": empty, "slots": 0, "placed": -self._options.placement_every}
-            for _ in range(SETTLING_SLOTS):
+            for _ in range(min(SETTLING_SLOTS, SETTLING_LINKS // (empty.size * len(problem.sites)))):
                 memory = self._advance(memory, network)
         memory = self._advance(memory, network)
         pressure = self._pressure(memory["queues"], memory["learned"])
@@ -48,7 +50,7 @@ class Backpressure:
             replicas = place(problem, slot, load, network.appeal(pressure))
             routing = fit(problem, shares, load, replicas * problem.capacity)
         # The queues know nothing of what a change of weights costs, or of limits on it.
-        steers = problem.reroute_cost == 0 and problem.ramp_traffic == np.inf
+        steers = problem.reroute_cost == 0 and problem.ramp_traffic == np.inf and len(routing.share) <= MOST_ROUTES
         backlog = float(memory["queues"].sum() / len(problem.flows))
         return memory, Plan(replicas, routing, steers=steers, facts={"backlogIntervals": backlog})
 
