@@ -10,10 +10,8 @@ from chainscale.solvers.limits import Limits, Room
 from chainscale.solvers.lp import LinearProgram, join
 from chainscale.solvers.program import Review
 
-_RUNGS = 5  # breakpoints on each side of the centre
-_PIECES = 2 * _RUNGS + 2
-_LADDER = np.concatenate([np.linspace(0, 1, _RUNGS + 1)[:-1], [1], np.linspace(1, 0, _RUNGS + 1)[1:]])
-_SIDE = np.sign(np.arange(-_RUNGS, _RUNGS + 1))
+_RUNGS = np.array([-81, -27, -9, -3, -1, 0, 1, 3, 9, 27, 81])  # breakpoints around the centre, on a log scale
+_PIECES = len(_RUNGS) + 2
 
 
 @dataclass(frozen=True)
@@ -44,7 +42,10 @@ class Curve:
 
 
 class EntropySupply:
-    """Pieces are short near a centre and grow away from it. Each review moves the centre to the solution."""
+    """Pieces are short near a centre and grow away from it. Each review moves the centre to the solution.
+
+    One more breakpoint lies where the cell's price would put it, which is how a count travels far in few rounds.
+    """
 
     def __init__(self, problem: Problem, limits: Limits) -> None:
         self._limits, self._cells = limits, problem.capacity.size
@@ -61,24 +62,23 @@ class EntropySupply:
         self._opening = curve.slope(room.lower)
         self.dearest = float((curve.running + curve.weight * np.log1p(room.upper / curve.offset)).max())
         # A gap of 1e-4 alone would let a step ignore savings of several percent, which add up over many short steps.
-        self._finest = (0.005 * curve.running / np.maximum(curve.weight, 1e-200)).clip(2e-4, 0.04)
-        self._reviews = 0
+        finest = (0.005 * curve.running / np.maximum(curve.weight, 1e-200)).clip(2e-4, 0.04)
+        self._ladder, self._wished, self._reviews = np.exp(finest[:, :, None] * _RUNGS), curve.previous, 0
 
     def write(self, lp: LinearProgram) -> None:
         curve, room = self._curve, self._room
-        finest = (self._finest * 0.7 ** min(max(self._reviews - 3, 0), 20))[:, :, None]
-        widest = np.minimum(finest * 300, 4)
-        distance = _SIDE * widest * (finest / widest) ** np.minimum(_LADDER * _RUNGS / (_RUNGS - 1), 1)
-        points = np.empty((*finest.shape[:2], _PIECES + 1))
-        points[:, :, 0], points[:, :, -1] = 0, np.inf
-        points[:, :, 1:-1] = (self._centre + curve.offset)[:, :, None] * np.exp(distance) - curve.offset
-        self._points = points = np.minimum(np.maximum(points, room.lower[:, :, None]), room.upper[:, :, None])
-        middle = (points[:, :, 1:] + points[:, :, :-1]) / 2 + curve.offset
-        slope = curve.running[:, :, None] + curve.weight[:, :, None] * np.log(middle / curve.anchor[:, :, None])
-        lp.cost[: self.columns], lp.upper[: self.columns] = (
-            slope.ravel(),
-            (points[:, :, 1:] - points[:, :, :-1]).ravel(),
-        )
+        if self._reviews > 3:
+            self._ladder = self._ladder**0.7
+        points = np.empty((*self._centre.shape, _PIECES + 1))
+        points[:, :, 0], points[:, :, 1], points[:, :, -1] = 0, self._wished, np.inf
+        points[:, :, 2:-1] = (self._centre + curve.offset)[:, :, None] * self._ladder - curve.offset
+        points.sort()
+        points = np.minimum(np.maximum(points, room.lower[:, :, None]), room.upper[:, :, None])
+        start, width = points[:, :, :-1] + curve.offset, points[:, :, 1:] - points[:, :, :-1]
+        growth = width / start + 1e-100
+        mean_log = np.log(start / curve.anchor[:, :, None]) + (1 + 1 / growth) * np.log1p(growth) - 1
+        chord = curve.running[:, :, None] + curve.weight[:, :, None] * mean_log
+        lp.cost[: self.columns], lp.upper[: self.columns] = chord.ravel(), width.ravel()
         first, own = slice(0, self.columns, _PIECES), slice(self._cells, self._cells + self.rows)
         lp.lower[first], lp.upper[first] = room.lower.ravel(), points[:, :, 1].ravel()
         lp.row_lower[own], lp.row_upper[own] = room.row_lower, room.row_upper
@@ -92,9 +92,7 @@ class EntropySupply:
         earned = prices - charge
         wished, cost = curve.supplied(earned, room), curve.cost(replicas)
         error = cost - curve.cost(wished) - earned * (replicas - wished)
-        # Inside a piece the load has set the count; at a breakpoint the price has.
-        at_breakpoint = (np.abs(self._points - replicas[:, :, None]) <= 1e-11 * replicas[:, :, None]).any(2)
-        self._centre = np.where(at_breakpoint, wished, replicas)
+        self._centre, self._wished = replicas, wished
         self._reviews += 1
         return Review(replicas[None], float(cost.sum()), float(error.sum()), prices[None])
 
