@@ -40,6 +40,7 @@ spec:
     - name: node-1
       maxReplicas: {ids: 2}
     - name: node-2
+      priceFactor: 1.3
       maxReplicas: {ids: 2}
       latency: {node-1: 2}
     - name: node-3

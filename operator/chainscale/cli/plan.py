@@ -60,6 +60,8 @@ def plan(
         from chainscale.spec.documents import write_documents
 
         print(write_documents(render(chain, problem, decision)), end="")
+        if chain.spec.routing.gateway and not chain.spec.routing.hop_gateway.url:
+            warn("note", "CHAINSCALE_NEXT_HOP is a placeholder here; the operator reads it from the Gateway's status")
     else:
         print(_replicas(problem, decision, rates), _weights(line), _cost(problem, decision, rates), sep="\n\n")
     if not chain.spec.sites and not site:

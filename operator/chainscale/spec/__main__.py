@@ -8,7 +8,7 @@ from chainscale.spec.documents import write_documents
 from chainscale.spec.reference import field_tables
 from chainscale.spec.status import ChainStatus
 
-CRD = Path("crds/servicechains.yaml")
+CRDS = Path("crds/servicechains.yaml"), Path("charts/chainscale/files/crd.yaml")  # a copy, since Flux drops symlinks
 REFERENCE = Path("docs/reference.md")
 _NOTICE = "Made from operator/chainscale/spec by `python -m chainscale.spec`. Do not edit"
 _MARKER = f"<!-- {_NOTICE} below this line. -->\n"
@@ -20,7 +20,7 @@ def generated_files(root: Path) -> dict[Path, str]:
     prose = (root / REFERENCE).read_text(encoding="utf-8").partition(_MARKER)[0]
     spec, status = (field_tables(model_schema(model)) for model in (ChainSpec, ChainStatus))
     return {
-        root / CRD: f"# {_NOTICE}.\n{crd}",
+        **{root / path: f"# {_NOTICE}.\n{crd}" for path in CRDS},
         root / REFERENCE: f"{prose}{_MARKER}\n## Spec\n\n{spec}\n## Status\n\n{status}",
     }
 

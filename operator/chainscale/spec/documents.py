@@ -5,6 +5,7 @@ and it lets a repeated key replace the first without a word.
 """
 
 import codecs
+import json
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -33,6 +34,7 @@ _WORDS: dict[str, Any] = {
 }
 _DECIMAL = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 _OTHER_BASE = re.compile(r"[-+]?0(o?[0-7]+|x[0-9a-fA-F]+|b[01]+)")
+_SURROGATES = re.compile(r"(?<!\\)\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -60,6 +62,8 @@ class Document:
 def read_documents(data: bytes) -> list[Document]:
     """Raises LineError."""
     source = _decode(data)
+    if source.lstrip().startswith("{"):  # JSON escapes an emoji as two halves, which YAML refuses
+        source = _SURROGATES.sub(lambda pair: json.loads(f'"{pair[0]}"'), source)
     try:
         events = yaml.parse(source, _Parser)
         return [_Builder(events).build() for event in events if isinstance(event, yaml.DocumentStartEvent)]
@@ -106,6 +110,10 @@ def _syntax_error(source: str, error: yaml.MarkedYAMLError) -> LineError:
     written = "".join(source.splitlines()[line : line + 1])
     if re.match(r" *\t", written):
         return LineError(line + 1, "is indented with a tab; use spaces")
+    if written.startswith("```"):
+        return LineError(line + 1, "is a Markdown fence; remove it")
+    if pasted := re.search("(?m)(^ *|:)\u00a0", source):
+        return LineError(source.count("\n", 0, pasted.end()) + 1, "has a no-break space (U+00A0); use plain spaces")
     within = f" {error.context} from line {error.context_mark.line + 1}" if error.context_mark else ""
     fix = "check the indentation, and put text that holds any of : { } [ ] , # * in quotes"
     return LineError(line + 1, f"is not valid YAML: {error.problem}{within}; {fix}")
