@@ -46,7 +46,7 @@ class Owdr(DependentRounding):
             for whole in (np.floor(paired) + (chance[buffer] < paired % 1), np.ceil(paired)):
                 counts[leaves] = whole
                 lacking = (planned[leaves] - whole) @ capacity[leaves] / capacity[buffer]
-                counts[buffer] = max(round_up(planned[buffer] + lacking), 0)
+                counts[buffer] = round_up(planned[buffer] + lacking).clip(0)
                 if counts[buffer] <= upper[buffer]:
                     break
         return counts
