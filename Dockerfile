@@ -1,4 +1,4 @@
-# Any image with Python 3.11 or later and pip will do.
+# Any image with Python 3.11 or later, pip and libstdc++ will do.
 ARG BASE=python:3.13-slim
 
 # Only these two lists reach the slow stages, so other edits to pyproject.toml keep their cache.
@@ -16,8 +16,9 @@ RUN python3 -m venv --without-pip /opt/chainscale \
  && python3 -m pip --python /opt/chainscale/bin/python install --no-cache-dir --no-compile \
       -r /opt/chainscale/requirements.txt \
  && cd /opt/chainscale/lib/python3*/site-packages \
- && find numpy scipy cvxpy -type d -name tests -prune -exec rm -r {} + \
- && python3 -m compileall -q -j 0 .
+ && find numpy scipy -type d -name tests -prune -exec rm -r {} + \
+ && python3 -m compileall -q -j 0 . \
+ && /opt/chainscale/bin/python -c "import numpy"
 
 FROM $BASE AS package
 ARG PIP_INDEX_URL

@@ -39,7 +39,6 @@ e2e-kind: $(INSTALLED) ## Run the cluster tests on kind, which needs Docker
 
 generate: $(INSTALLED) ## Rewrite the CRD, the reference and deploy/
 	$(BIN)/python -m chainscale.spec
-	cp crds/servicechains.yaml charts/chainscale/files/crd.yaml
 	deploy/render >deploy/operator.yaml
 
 $(INSTALLED): pyproject.toml

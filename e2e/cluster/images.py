@@ -26,7 +26,7 @@ VARIABLES = {
     "OPERATOR_IMAGE": OPERATOR,
 }
 
-BASE = ("--variant=essential", "--include=python3,python3-pip,nginx-light,ca-certificates", "bookworm")
+BASE = ("--variant=essential", "--include=python3,python3-pip,libstdc++6,nginx-light,ca-certificates", "bookworm")
 STORE = CACHE / "images"
 LAYOUT = STORE / "oci"
 TRUST = Path("/etc/ssl/certs/ca-certificates.crt")
