@@ -178,3 +178,12 @@ async def test_a_step_that_fails_leaves_the_last_decision_standing(world, monkey
     assert world.pods == pods
     assert world.verdict("Ready") == ("True", "Serving")
     world.telemetry.forget("default", "web")
+
+
+async def test_a_write_that_keeps_failing_is_reported_and_tried_less_often(world):
+    world.api.fault = lambda method, plural, name: 500 if (method, plural) == ("PATCH", "deployments") else None
+    await world.create(sites=["a"], settle=60)
+    assert world.verdict("Ready") == ("False", "WriteFailed")
+    assert len(world.writes(30, "deployments")) <= 7
+    world.api.fault = lambda *_: None
+    await world.until(lambda: world.verdict("Ready")[0] == "True", 20)

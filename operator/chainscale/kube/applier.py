@@ -103,7 +103,8 @@ class Applier:
         self._note_failover(latest, census)
         changes = self._rollout.step(latest, census, around, now)
         failed = set(self._writer.failures)
-        await self._writer.write(changes, census.objects, now, latest.problem.interval)
+        if await self._writer.write(changes, census.objects, now, latest.problem.interval):
+            self._wake.set()
         for key in self._writer.failures.keys() - failed:
             self._reporter.complain(self._writer.failures[key].reason, self._writer.failures[key].message)
         if new := decider.note_setbacks(self._cluster.census(owner), self._writer.taken, now):

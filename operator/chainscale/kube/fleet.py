@@ -17,6 +17,7 @@ from chainscale.kube.watching import Key, key_of
 log = logging.getLogger(__name__)
 
 ROLL_CALL = 60.0
+RETRY = 2.0
 _NAMES_ONLY = "application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1,application/json"
 
 
@@ -34,19 +35,28 @@ class Fleet:
             async with asyncio.TaskGroup() as tasks:
                 for mirror in self._cluster.mirrors.values():
                     tasks.create_task(mirror.run(self._api))
-                await self._present()
                 await self._cluster.listed(None)
-                tasks.create_task(follow_chains(self._namespaces, self._selector, self._notify))
-                self.started = True
-                log.info("watching chains in %s", ", ".join(self._namespaces) or "all namespaces")
-                while True:  # kopf says nothing of a chain that went while its watch was broken
+                tasks.create_task(self._follow())
+                while True:
                     await asyncio.sleep(ROLL_CALL)
-                    running = {runner.owner.uid: key for key, (runner, _) in self._runners.items()}
-                    for uid in running.keys() - await self._present():
-                        self._stop(running[uid], uid)
+                    await self._call_roll()
         finally:
             for key, (runner, _) in list(self._runners.items()):
                 self._stop(key, runner.owner.uid)
+
+    async def _follow(self) -> None:
+        while True:
+            await self._call_roll()  # which waits for the CRD: kopf looks for it only as it starts
+            self.started = True
+            log.info("watching chains in %s", ", ".join(self._namespaces) or "all namespaces")
+            await follow_chains(self._namespaces, self._selector, self._notify)
+            await asyncio.sleep(RETRY)
+
+    async def _call_roll(self) -> None:
+        """kopf says nothing of a chain that went while its watch was broken."""
+        running = {runner.owner.uid: key for key, (runner, _) in self._runners.items()}
+        for uid in running.keys() - await self._present():
+            self._stop(running[uid], uid)
 
     def _notify(self, chain: Json, gone: bool) -> None:
         key, uid = key_of(chain), chain["metadata"]["uid"]
@@ -76,7 +86,7 @@ class Fleet:
                     raise InputError(f"--selector: {error}: write it like team=web,tier!=test") from None
                 if complaint != (complaint := "install the ServiceChain CRD" if error.status == 404 else str(error)):
                     log.warning("cannot list chains: %s", complaint)
-                await asyncio.sleep(2)
+                await asyncio.sleep(RETRY)
 
     async def _list(self, namespace: str) -> list[str]:
         params = {"labelSelector": self._selector}

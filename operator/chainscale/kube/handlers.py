@@ -26,8 +26,8 @@ RETRY = 2.0
 
 
 async def follow_chains(namespaces: Sequence[str], selector: str, notify: Callable[[Json, bool], None]) -> None:
-    """Calls `notify` with each chain as it changes, and whether it is gone, until cancelled."""
-    loop, stop = asyncio.get_running_loop(), threading.Event()
+    """Calls `notify` with each chain as it changes, and whether it is gone, until kopf gives up."""
+    loop, stop, ended = asyncio.get_running_loop(), threading.Event(), asyncio.Event()
 
     def deliver(chain: Json, gone: bool) -> None:
         if not stop.is_set():
@@ -36,20 +36,19 @@ async def follow_chains(namespaces: Sequence[str], selector: str, notify: Callab
     async def on_event(event: kopf.RawEvent, **_: Any) -> None:
         loop.call_soon_threadsafe(deliver, dict(event["object"]), event["type"] == "DELETED")
 
-    threading.Thread(target=_supervise, args=(namespaces, selector, on_event, stop), name="kopf", daemon=True).start()
-    try:
-        await asyncio.Future()
-    finally:
-        stop.set()
-
-
-def _supervise(namespaces: Sequence[str], selector: str, on_event: Any, stop: threading.Event) -> None:
-    while not stop.is_set():
+    def serve() -> None:
         try:
             asyncio.run(_run(namespaces, selector, on_event, stop))
         except Exception as error:
-            log.warning("the watch on chains failed, and starts again: %s", type(error).__name__)
-        stop.wait(RETRY)
+            log.warning("the watch on chains failed: %s", type(error).__name__)
+        if not stop.is_set():
+            loop.call_soon_threadsafe(ended.set)
+
+    threading.Thread(target=serve, name="kopf", daemon=True).start()
+    try:
+        await ended.wait()
+    finally:
+        stop.set()
 
 
 async def _run(namespaces: Sequence[str], selector: str, on_event: Any, stop: threading.Event) -> None:

@@ -14,6 +14,7 @@ from chainscale.model import Floats, Ints, Problem, build_problem
 from chainscale.model.room import fitting
 from chainscale.spec import ChainSpec
 from chainscale.spec.base import MAX_SITES
+from chainscale.spec.quantity import pod_requests
 from chainscale.spec.sites import Site
 
 HOSTNAME = "kubernetes.io/hostname"
@@ -43,6 +44,7 @@ def survey(spec: ChainSpec, nodes: Collection[Node], others: Usage, in_use: Coll
 
     closed, room = {}, {}
     pods = [function.template.get("spec") or {} for function in spec.functions]
+    devices = {name: 0.0 for pod in pods for name in pod_requests(pod) if "/" in name}  # none, unless a node lists them
     for i, name in enumerate(names):
         obstacles = [[obstacle(node, pod) for node in members[name]] for pod in pods]
         for m, found in enumerate(obstacles):
@@ -54,7 +56,7 @@ def survey(spec: ChainSpec, nodes: Collection[Node], others: Usage, in_use: Coll
                 closed[m, i] = str(found[0])
         if members[name] and i not in elastic:
             usable = [node for node, *found in zip(members[name], *obstacles, strict=True) if not all(found)]
-            room[name] = _room(usable or members[name], others)
+            room[name] = devices | _room(usable or members[name], others)
     sites = [listed.get(name) or Site.model_construct(name=name) for name in names]
     return Survey(build_problem(spec.model_copy(update={"sites": sites}), room=room), closed, elastic)
 

@@ -4,7 +4,7 @@ import asyncio
 from dataclasses import dataclass
 from typing import Any
 
-from chainscale.kube.api import APPLY, MERGE_PATCH, Api, ApiError
+from chainscale.kube.api import APPLY, LONGEST_PAUSE, MERGE_PATCH, Api, ApiError
 from chainscale.kube.census import Objects
 from chainscale.kube.cluster import Cluster
 from chainscale.kube.kinds import OWNED, Json
@@ -14,6 +14,8 @@ from chainscale.kube.rollout import Changes
 DIGEST_ANNOTATION = "chainscale.io/digest"  # of the manifest; it shows a field that is no longer in it
 APPLY_OPTIONS = {"fieldManager": MANAGER, "force": "true"}
 PARALLEL = 8
+BATCH = 64  # of each kind in one pass, so that a failover never waits behind a thousand writes
+PASSING_FOR = 30.0
 
 _WHOLE = {"selector", "rules", "parentRefs", "nodeSelectorTerms"}  # where an added key changes what we meant
 
@@ -23,8 +25,9 @@ class Failure:
     reason: str
     message: str
     attempt: str  # what was tried: something else need not wait
+    since: float
     retry_at: float
-    passing: bool = False
+    passing: bool = False  # not worth reporting yet
 
 
 class NotOwnedError(Exception):
@@ -58,8 +61,8 @@ class Writer:
     def taken(self) -> set[str]:
         return {name for (_, name), failure in self.failures.items() if failure.reason == "NameTaken"}
 
-    async def write(self, changes: Changes, objects: Objects, now: float, retry: float) -> None:
-        """One object's failure holds up no other. What the server refused is tried again after `retry` seconds."""
+    async def write(self, changes: Changes, objects: Objects, now: float, retry: float) -> bool:
+        """Answers whether more is left to do at once. What the server refused is tried again after `retry` seconds."""
         wanted = {(manifest["kind"], manifest["metadata"]["name"]): manifest for manifest in changes.apply}
         due: dict[tuple[str, str], Json | None] = dict.fromkeys(changes.delete)
         for (kind, name), manifest in wanted.items():
@@ -68,13 +71,17 @@ class Writer:
                 due[kind, name] = manifest
         self._stored = {key: stored for key, stored in self._stored.items() if key in wanted}
         self.failures = {key: failure for key, failure in self.failures.items() if key in due}
+        for key, failure in self.failures.items():
+            if now < failure.retry_at and failure.attempt == digest(due[key]):
+                del due[key]
+        more = False
         for kind in OWNED:
-            attempts = [
-                self._attempt(kind, name, manifest, objects[kind].get(name), now, retry)
-                for (its_kind, name), manifest in due.items()
-                if its_kind == kind
-            ]
+            # Those that have not failed go first, so that those that do hold up no other.
+            names = sorted((key[1] for key in due if key[0] == kind), key=lambda name: (kind, name) in self.failures)
+            more |= len(names) > BATCH
+            attempts = (self._attempt(kind, n, due[kind, n], objects[kind].get(n), now, retry) for n in names[:BATCH])
             await asyncio.gather(*attempts)
+        return more
 
     def _current(self, found: Json, manifest: Json) -> bool:
         body = _body(manifest)
@@ -86,20 +93,20 @@ class Writer:
         self, kind: str, name: str, manifest: Json | None, found: Json | None, now: float, retry: float
     ) -> None:
         attempt, last = digest(manifest), self.failures.get((kind, name))
-        if last and last.attempt == attempt and now < last.retry_at:
-            return
+        since = last.since if last else now
         try:
             async with self._slots:
                 await (self._apply(kind, name, manifest, found) if manifest else self._delete(kind, name, found or {}))
             self.failures.pop((kind, name), None)
         except NotOwnedError:
             message = f"{kind} {name} exists and this chain does not own it, so it is left alone: delete or rename it"
-            self.failures[kind, name] = Failure("NameTaken", message, attempt, now + retry)
+            self.failures[kind, name] = Failure("NameTaken", message, attempt, since, now + retry)
         except ApiError as error:
             hint = ": install the Gateway API CRDs" if error.status == 404 and kind == "HTTPRoute" else ""
-            retry_at = now + (max(error.retry_after or 0, 1) if error.passing else retry)
+            pause = max(error.retry_after or 0, 1, min((now - since) / 4, LONGEST_PAUSE)) if error.passing else retry
+            passing = error.passing and now < since + PASSING_FOR
             message = f"{kind} {name}: {error}{hint}"
-            self.failures[kind, name] = Failure("WriteFailed", message, attempt, retry_at, error.passing)
+            self.failures[kind, name] = Failure("WriteFailed", message, attempt, since, now + pause, passing)
 
     async def _apply(self, kind: str, name: str, manifest: Json, found: Json | None) -> None:
         path = OWNED[kind].path(self._owner.namespace, name)
