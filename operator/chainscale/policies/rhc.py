@@ -1,5 +1,6 @@
 """Receding horizon control: plan a window of slots as if the forecast were true, and carry out the first."""
 
+import time
 import zlib
 from concurrent.futures import Executor
 from dataclasses import fields
@@ -16,13 +17,14 @@ from chainscale.solvers.robust.uncertainty import UncertaintySet
 from chainscale.spec import Algorithm, seconds
 from chainscale.spec.options.rhc import RhcOptions
 
-ROUNDS = 30  # of column generation at most; the paths carry over, so most decisions need one or two
 GAP = 1e-3
 
 
 class Rhc:
     def __init__(self, problem: Problem, algorithm: Algorithm, background: Executor | None = None) -> None:
         self._problem, self._options = problem, algorithm.rhc
+        # A backtest has no clock to beat, and must repeat exactly.
+        self._seconds = np.inf if background is None else max(problem.interval / 2, 5.0)
         self._terms = checksum(algorithm.rhc.model_dump_json(), *(getattr(problem, f.name) for f in fields(problem)))
 
     def decide(self, memory: Memory, slot: Slot) -> tuple[Memory, Plan]:
@@ -34,8 +36,9 @@ class Rhc:
                 memory = {"inputs": inputs, "time": slot.time, **self._plan(memory, slot, length)}
             except UnsolvedError:
                 memory = {"inputs": inputs, "time": slot.time, **self._hold(slot)}
-        steers = steering(self._problem, slot)
-        return memory, Plan(memory["replicas"], memory["routing"], steers, warning=memory.get("warning"))
+        # Only a ramp makes it start replicas before they are needed.
+        steers, binding = steering(self._problem, slot), bool(self._problem.ramp_replicas < np.inf)
+        return memory, Plan(memory["replicas"], memory["routing"], steers, binding, warning=memory.get("warning"))
 
     def _plan(self, memory: Memory, slot: Slot, length: float) -> Memory:
         problem, window = self._problem, self._options.window
@@ -55,9 +58,8 @@ class Rhc:
             start=in_force(problem, slot),
         )
         known = Paths(problem, memory["paths"]) if "paths" in memory else None
-        schedule = Scheduler(setting, UncertaintySet.around(demand), known, self._options.ramp_penalty).solve(
-            ROUNDS, GAP
-        )
+        penalty, deadline = self._options.ramp_penalty, time.monotonic() + self._seconds
+        schedule = Scheduler(setting, UncertaintySet.around(demand), known, penalty, deadline).solve(GAP)
         first, warning = schedule.allocation(0), None
         if setting.start is not None and problem.ramp_traffic < np.inf:
             moved = setting.rerouted(setting.start, first).max() / intervals[0]
@@ -66,7 +68,7 @@ class Rhc:
         return {"replicas": first.replicas, "routing": first.routing, "paths": schedule.used.table, "warning": warning}
 
     def _hold(self, slot: Slot) -> Memory:
-        """Numbers too extreme for the solver must not stop the step, which adds whatever capacity is missing."""
+        """A solver that fails or runs out of time must not stop the step, which adds whatever capacity is missing."""
         replicas = slot.lower if slot.deployed is None else np.clip(slot.deployed, slot.lower, slot.upper)
         return {"replicas": replicas, "routing": Router(self._problem).route(replicas, slot.demand, slot.hours)}
 
@@ -78,13 +80,13 @@ def slot_seconds(options: RhcOptions, slot: Slot) -> float:
 
 def expected_demand(slot: Slot, length: float, slots: int) -> Floats:
     """[T, K] The present demand, then the forecast with the present headroom. The user's own forecast comes first."""
-    outlook = slot.outlook(np.arange(slots) * length)
-    expected = slot.demand + outlook - outlook[0]
+    outlook = slot.outlook(np.arange(slots, dtype=np.float64) * np.float64(length))
+    expected: Floats = slot.demand + outlook - outlook[0]
     if slot.user_forecast is not None:
         own = slot.user_forecast[:slots] + (0 if slot.exact else np.maximum(slot.demand - outlook[0], 0))
         expected[: len(own)] = np.where(np.isfinite(own), own, expected[: len(own)])
     expected[0] = slot.demand
-    return np.maximum(expected, 0)
+    return expected.clip(0)
 
 
 def in_force(problem: Problem, slot: Slot) -> Allocation | None:

@@ -10,7 +10,7 @@ from chainscale.policies.rhc import checksum
 from chainscale.solvers.robust.design import project
 from chainscale.solvers.robust.lp import UnsolvedError
 from chainscale.solvers.robust.policy import Certificate, Check
-from chainscale.solvers.robust.setting import SLACK, Allocation, Setting, replicas_needed, site_caps
+from chainscale.solvers.robust.setting import SLACK, Allocation, Setting, scarce_budget, site_caps
 from chainscale.solvers.robust.uncertainty import UncertaintySet
 
 BISECTIONS = 8
@@ -135,10 +135,6 @@ def episode_setting(
 
 
 def terms(setting: Setting, uncertainty: UncertaintySet) -> int:
-    """A checksum of the chain's costs and limits. A node's room changes all the time, and counts only if it is scarce."""
-    problem = setting.problem
-    most = np.ceil(replicas_needed(problem, uncertainty.high).max(0))
-    if setting.start is not None:
-        most = np.maximum(most, setting.start.replicas.max(1))
-    scarce = replace(problem, budget=np.minimum(problem.budget, most @ problem.requests))
+    """A checksum of the chain's costs and limits. A node's room is ever changing, and counts only while scarce."""
+    scarce = replace(setting.problem, budget=scarce_budget(setting, uncertainty.high))
     return checksum(*(getattr(scarce, field.name) for field in fields(scarce)), setting.upper, setting.ramp_traffic)

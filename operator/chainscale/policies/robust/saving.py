@@ -13,6 +13,7 @@ from chainscale.solvers.robust.pricing import Bound
 from chainscale.solvers.robust.setting import Allocation
 from chainscale.solvers.robust.uncertainty import UncertaintySet
 
+MOST_RATES = 3_000  # slots times flows in one episode; each takes seven numbers
 MOST_NUMBERS = 45_000  # about 350 kB when saved
 
 
@@ -23,7 +24,7 @@ def by_field(value: Any) -> dict[str, Any]:
 def fits(certificate: Certificate) -> bool:
     """Whether it leaves the saved state well within a ConfigMap."""
     policy = certificate.policy
-    return bool(policy.traffic.nnz + policy.replicas.nnz + 3 * certificate.bound.slope.size <= MOST_NUMBERS)
+    return bool(policy.traffic.nnz + policy.replicas.nnz + 7 * certificate.bound.slope.size <= MOST_NUMBERS)
 
 
 def dump_episode(episode: Episode) -> Memory:

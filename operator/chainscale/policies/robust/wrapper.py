@@ -13,7 +13,7 @@ from chainscale.policies.robust import reasons
 from chainscale.policies.robust.designer import Designer
 from chainscale.policies.robust.episode import Episode, episode_setting, terms
 from chainscale.policies.robust.learning import Record
-from chainscale.policies.robust.saving import by_field, dump_episode, load_episode
+from chainscale.policies.robust.saving import MOST_RATES, by_field, dump_episode, load_episode
 from chainscale.solvers.robust.design import Failure
 from chainscale.solvers.robust.setting import Allocation
 from chainscale.spec import Algorithm
@@ -33,6 +33,7 @@ class Progress:
     dearest: float = 1.0  # the extremes of prices in the episode, relative to its first
     cheapest: float = 1.0
     designing: bool = False
+    projected: bool = False  # the last decision
     failures: int = 0  # designs in a row
     failure: str | None = None
     warning: str | None = None
@@ -50,7 +51,7 @@ class Robustified:
         self, problem: Problem, algorithm: Algorithm, background: Executor | None = None, inner: Policy | None = None
     ) -> None:
         self._problem, self._options = problem, algorithm.rhc
-        self._inner = inner or Rhc(problem, algorithm)
+        self._inner = inner or Rhc(problem, algorithm, background)
         self._designer = Designer(algorithm.rhc, background, min(problem.interval / 10, 1.0))
         # A backtest has no clock to beat, and must repeat exactly.
         self._seconds = np.inf if background is None else min(problem.interval / 4, 2.0)
@@ -85,6 +86,7 @@ class Robustified:
             np.clip(episode.last.replicas, slot.lower, slot.upper),
             episode.last.routing,
             steers=steering(self._problem, slot),
+            binding=proposal is None or proposal.binding or progress.projected,
             facts=self._facts(progress, episode),
             warning=progress.warning or (proposal.warning if proposal and not episode.certificate else None),
         )
@@ -92,7 +94,8 @@ class Robustified:
 
     def _begin(self, progress: Progress, record: Record, slot: Slot) -> tuple[Progress, Episode]:
         problem, options, (hours, intervals) = self._problem, self._options, self._pace(slot)
-        forecast = expected_demand(slot, hours * 3600, options.horizon)
+        horizon = min(options.horizon, MOST_RATES // len(problem.flows))
+        forecast = expected_demand(slot, hours * 3600, horizon)
         uncertainty = record.uncertainty(problem, options.uncertainty, forecast)
         # A slot's demand is the highest in it, so the first can only rise, and only if there are more decisions in it.
         low, high = uncertainty.low.copy(), uncertainty.high.copy()
@@ -101,8 +104,8 @@ class Robustified:
         uncertainty = uncertainty.within(low, high)
         setting = episode_setting(problem, uncertainty, hours, slot.prices, intervals, in_force(problem, slot))
         episode = Episode.of(setting, uncertainty).seeing(0, slot.demand)
-        fresh = replace(progress, start=slot.time, slots=options.horizon, dearest=1.0, cheapest=1.0, designing=True)
-        return replace(fresh, terms=self._terms(episode), inputs=0), episode
+        fresh = replace(progress, start=slot.time, slots=horizon, dearest=1.0, cheapest=1.0, designing=True)
+        return replace(fresh, terms=self._terms(episode), inputs=0, projected=False), episode
 
     def _follow(
         self, progress: Progress, record: Record, saved: Memory, slot: Slot
@@ -159,7 +162,9 @@ class Robustified:
         assert taken.last is not None
         rerouted = episode.setting.rerouted(wanted, taken.last).max() / episode.setting.traffic_unit
         projected = bool(max(np.abs(taken.last.replicas - wanted.replicas).max(), rerouted) > NEAR)
-        return replace(progress, inputs=inputs, projections=progress.projections + projected), taken
+        return replace(
+            progress, inputs=inputs, projected=projected, projections=progress.projections + projected
+        ), taken
 
     def _pace(self, slot: Slot) -> tuple[float, float]:
         """The hours in a slot, and the intervals between two decisions."""

@@ -17,6 +17,7 @@ from chainscale.solvers.robust.setting import (
     largest_share,
     replicas_needed,
     resource_unit,
+    scarce_budget,
     site_caps,
     traffic_on,
 )
@@ -45,7 +46,7 @@ class AffineProgram:
 
     def __init__(self, setting: Setting, demand: UncertaintySet, shape: Shape, deadline: float = np.inf) -> None:
         self._setting, self._set, self._shape = setting, demand, shape
-        self._lp = LinearProgram(setting.money_unit, deadline)
+        self._lp = LinearProgram(setting.money_unit, deadline, interior=shape.size(setting.slots) > 2000)
         self._robust = Counterpart(self._lp, demand)
         self._traffic, self._replicas = self._unknowns()
         self._serve()
@@ -106,7 +107,8 @@ class AffineProgram:
         # A flow's paths share out its present rate, so their slopes for earlier rates must add up to 0.
         signed = np.broadcast_to(is_path[:, None, None] & (ago > 0), terms.shape)
         rows, is_path = setting.slots * len(followed), np.tile(is_path, setting.slots)
-        terms, signed = (np.pad(part.reshape(rows, -1), ((0, 0), (1, 0))) for part in (terms, signed))
+        constant = ((0, 0), (1, 0))  # term 0, in front of the others
+        terms, signed = np.pad(terms.reshape(rows, -1), constant), np.pad(signed.reshape(rows, -1), constant)
         both = self._robust.unknowns(terms, np.where(is_path, setting.traffic_unit, 1.0), signed)
         return both[is_path], both[~is_path]
 
@@ -129,11 +131,13 @@ class AffineProgram:
         setting, problem, robust, cells = self._setting, self._setting.problem, self._robust, self._shape.cells
         (function, site), slots, count = np.divmod(cells, len(problem.sites)), setting.slots, len(cells)
         totals = self._each_slot(matrix(function, np.arange(count), 1, problem.shape[0], count), self._replicas)
-        robust.require(-totals, -np.tile(problem.min_replicas, slots), bounds_only=True)
+        fewest = np.where(problem.min_replicas > 0, problem.min_replicas, -np.inf)
+        robust.require(-totals, -np.tile(fewest, slots), bounds_only=True)
         robust.require(totals, np.tile(problem.max_replicas, slots))
+        budget = scarce_budget(setting, self._set.high)
         for r, unit in enumerate(resource_unit(problem)):
             asked = matrix(site, np.arange(count), problem.requests[function, r], len(problem.sites), count)
-            robust.require(self._each_slot(asked, self._replicas), np.tile(problem.budget[:, r], slots), unit)
+            robust.require(self._each_slot(asked, self._replicas), np.tile(budget[:, r], slots), unit)
         # A site's share is rounded up, which is not convex. Use the cap of the lowest traffic where that is enough for
         # the highest, and otherwise the share itself.
         share, lowest = largest_share(problem, self._set.high), site_caps(problem, self._set.low)

@@ -16,13 +16,14 @@ from chainscale.solvers.robust.lp import InfeasibleError, OutOfTimeError, Unsolv
 from chainscale.solvers.robust.paths import Paths
 from chainscale.solvers.robust.policy import AffinePolicy, Certificate
 from chainscale.solvers.robust.pricing import Bound
-from chainscale.solvers.robust.schedule import Scheduler
+from chainscale.solvers.robust.schedule import ROUNDS, Schedule, Scheduler
 from chainscale.solvers.robust.setting import SLACK, Allocation, Setting, largest_share, replicas_needed
 from chainscale.solvers.robust.uncertainty import UncertaintySet
 
-ROUNDS = 40  # of column generation
+GAP = 1e-3
+TINY = 1_500  # coefficients: a second turn of both LPs costs next to nothing
 SMALL = 5_000  # coefficients: a policy of this size is designed in well under a second
-LARGEST = 1_000_000  # beyond this the LP would fill the operator's memory before its time ran out
+LARGEST = 200_000  # four times the paper's; a larger one could neither be found in time nor saved
 FEW_PATHS = 6  # per flow
 
 
@@ -52,11 +53,12 @@ def _design(
     setting: Setting, demand: UncertaintySet, memory: int, deadline: float, paths: Paths
 ) -> Certificate | Failure:
     problem, start = setting.problem, setting.start
-    demand.worst(np.zeros_like(demand.low))
+    if setting.running.size > LARGEST:
+        return Failure("size")
+    demand.worst(np.zeros_like(demand.low))  # raises if the set is empty
     stressed, top = _stress(setting, demand, deadline)
     offline = Scheduler(setting, demand, stressed, deadline=deadline)
-    gap = 1e-2 if Shape(stressed, top, 0).size(setting.slots) > SMALL else 1e-3 if demand.width.any() else 1e-7
-    cheapest = offline.solve(ROUNDS, gap)
+    cheapest = offline.solve(GAP) if demand.width.any() else offline.solve(SLACK / 10, patience=ROUNDS)
     paths |= stressed | cheapest.used | (paths if start is None else Paths.under(problem, start.routing))
     held = [top, cheapest.replicas.max(0), *([] if start is None else [start.replicas])]
     # Sending every flow the same way suits any caps, but takes many paths where there are many sites.
@@ -77,17 +79,27 @@ def _design(
                 return Failure("ramps", tuple(needed.items()))
         return Failure("room")
     best = certify(policy, cheapest.bound, setting, demand)
-    if best.ratio == np.inf:
-        return Failure("free")
-    with suppress(UnsolvedError):  # what follows only lowers a ratio that already holds
-        for again in (True, False) if shape.size(setting.slots) <= SMALL else (False,):
-            if best.ratio < 1 + SLACK:
-                break
-            bound = offline.solve(ROUNDS, gap, best.policy.holding_cost(setting).slope / best.ratio).bound
-            best = _lower(best, certify(best.policy, bound, setting, demand))
-            if again:
+    if shape.size(setting.slots) <= TINY or best.ratio == np.inf:
+        with suppress(UnsolvedError):  # this can only lower a ratio that already holds
+            best = _tightened(best, offline, cheapest, setting, demand)
+            if 1 + SLACK < best.ratio < np.inf:
                 policy = AffineProgram(setting, demand, shape, deadline).least_excess(best.ratio * best.bound.slope)
-                best = _lower(best, certify(policy, best.bound, setting, demand))
+                again = certify(policy, best.bound, setting, demand)
+                best = _lower(best, _tightened(again, offline, cheapest, setting, demand))
+    return best if best.ratio < np.inf else Failure("free")
+
+
+def _tightened(
+    best: Certificate, offline: Scheduler, worst: Schedule, setting: Setting, demand: UncertaintySet
+) -> Certificate:
+    """Seeks the traffic that is worst for this policy, until its ratio is about the certified one."""
+    cost = best.policy.holding_cost(setting)
+    for _ in range(3):
+        met = (cost.at(worst.demand) + best.policy.switching.sum()) / max(worst.cost, 1e-300)
+        if best.ratio <= met * (1 + 2 * GAP) or not met:
+            break
+        worst = offline.solve(GAP, reward=cost.slope / met)
+        best = _lower(best, certify(best.policy, worst.bound, setting, demand))
     return best
 
 
@@ -142,7 +154,7 @@ def project(
     with suppress(UnsolvedError):
         # Traffic that has already swung about costs the optimum more than the first bound could count on.
         slope = policy.holding_cost(setting, slot + 1).slope
-        fresh = Scheduler(setting, demand, paths, deadline=deadline).solve(ROUNDS, 1e-3, slope / ratio).bound
+        fresh = Scheduler(setting, demand, paths, deadline=deadline).solve(GAP, reward=slope / ratio).bound
 
         def room(bound: Bound) -> float:
             worst = demand.worst(slope - ratio * bound.slope)
@@ -174,5 +186,5 @@ def _stress(setting: Setting, demand: UncertaintySet, deadline: float) -> tuple[
         ramp_traffic=setting.ramp_traffic[[-1, -1]],
         start=None,
     )
-    found = Scheduler(both, UncertaintySet.around(rates), deadline=deadline).solve(ROUNDS, 1e-3)
+    found = Scheduler(both, UncertaintySet.around(rates), deadline=deadline).solve(GAP)
     return found.used, found.replicas[1]

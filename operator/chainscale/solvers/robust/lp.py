@@ -28,10 +28,11 @@ class OutOfTimeError(UnsolvedError):
 class LinearProgram:
     """Minimises. Callers use their own units; `money` and each `unit` are typical sizes, which the solver sees as 1."""
 
-    def __init__(self, money: float = 1.0, deadline: float = np.inf) -> None:
-        self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
+    def __init__(self, money: float = 1.0, deadline: float = np.inf, interior: bool = False) -> None:
+        self._highs = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("threads", 1)
+        self._highs.setOptionValue("solver", "ipm" if interior else "simplex")
         self._money, self._deadline = money, deadline
         self._columns = np.zeros((4, 0))  # cost, lower, upper, unit
         self._rows = np.zeros((3, 0))  # lower, upper, unit

@@ -3,13 +3,12 @@
 The bound is a Lagrangian, so it is sound for whatever multipliers it is given; good ones only make it tight.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from chainscale.model import Floats, Ints, Routing
-from chainscale.solvers.robust.paths import Paths
-from chainscale.solvers.robust.setting import Setting, replicas_needed
+from chainscale.solvers.robust.setting import SLACK, Setting, replicas_needed
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +28,23 @@ class Multipliers:
     growth: Floats  # [T, M, I] per replica more than in the slot before
     totals: Floats  # [T, M] positive at `min_replicas`, negative at `max_replicas`
     resources: Floats  # [T, I, R]
-    routes: Routing  # the routes that the LP knows, with their mean traffic in place of a share
+    routes: Routing  # the routes that the LP knows, with their mean load in place of a share
     route_growth: Floats  # [T, routes] per unit more than in the slot before
     replicas: Floats  # [M, I] the mean in the solution
     unpriced: np.ndarray  # [M, I] where the LP had no reason to choose `growth` well
+
+    def of_the_used(self) -> "Multipliers":
+        """Forgets those of the sites and routes that the solution leaves empty, which are often arbitrary."""
+        busy, routes, empty = self.routes.share > SLACK, self.routes, self.replicas < SLACK
+        return replace(
+            self,
+            capacity=self.capacity * ~empty,
+            routes=Routing(
+                routes.flow[busy], routes.stage[busy], routes.origin[busy], routes.site[busy], routes.share[busy]
+            ),
+            route_growth=self.route_growth[:, busy],
+            unpriced=empty,
+        )
 
 
 def price(setting: Setting, found: Multipliers, highest: Floats) -> tuple[Bound, Ints]:
@@ -47,7 +59,8 @@ def price(setting: Setting, found: Multipliers, highest: Floats) -> tuple[Bound,
         # An unknown route is priced like the flow's busy ones, or it would seem to carry every peak for nothing.
         weight = np.zeros(common.shape[1:])
         np.add.at(weight, (routes.flow, routes.stage), routes.share)
-        np.add.at(common, (slice(None), routes.flow, routes.stage), np.clip(growth, -reroute, reroute) * routes.share)
+        weighted = np.clip(growth, -reroute, reroute) * routes.share
+        np.add.at(common.transpose(1, 2, 0), (routes.flow, routes.stage), weighted.T)
         common = _from_nothing(setting, common / np.maximum(weight, 1e-300), reroute)
     slope, cheapest = cheapest_paths(setting, per_load, routes, _per_slot(growth), _per_slot(common))
     return Bound(slope, constant), cheapest
@@ -120,14 +133,17 @@ def _imitated(setting: Setting, found: Multipliers, rent: Floats) -> Floats:
         growth[slot] = np.maximum(growth[slot], growth[slot + 1] - rent[slot])
     for slot in range(1, setting.slots):
         growth[slot] = np.minimum(growth[slot], growth[slot - 1] + rent[slot - 1])
-    return np.clip(growth[:-1], -problem.shutdown, problem.startup)
+    imitated: Floats = np.clip(growth[:-1], -problem.shutdown, problem.startup)
+    return imitated
 
 
 def _from_nothing(setting: Setting, growth: Floats, opening: Floats | float) -> Floats:
     """Spreads over the slots what is left of the cost of opening something that starts empty."""
     if setting.start is None:
         return growth
-    return growth + (opening - growth.max(0)) * np.linspace(1, 0, setting.slots, endpoint=False)[:, None, None]
+    fading = np.linspace(1, 0, setting.slots, endpoint=False)[:, None, None]
+    spread: Floats = growth + (opening - growth.max(0)) * fading
+    return spread
 
 
 def _per_slot(growth: Floats) -> Floats:

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from chainscale.model import Floats, Ints, Routing
-from chainscale.solvers.robust.lp import LinearProgram
+from chainscale.solvers.robust.lp import LinearProgram, OutOfTimeError
 from chainscale.solvers.robust.paths import Paths
 from chainscale.solvers.robust.pricing import Bound, Multipliers, cheapest_paths, price
 from chainscale.solvers.robust.setting import SLACK, Allocation, Setting, resource_unit
 from chainscale.solvers.robust.uncertainty import UncertaintySet
 
+ROUNDS = 60
 NEW_PATHS = 2  # per flow and round
 PROHIBITIVE = 1e5  # times the typical cost of a replica
 
@@ -61,24 +62,35 @@ class Scheduler:
         first = self._first_paths() | (known or self._paths)
         self._add_paths(first if setting.start is None else first | Paths.under(problem, setting.start.routing))
 
-    def solve(self, rounds: int, gap: float = 1e-7, reward: Floats | float = 0.0) -> Schedule:
-        """Minimises the cost less `reward` [T, K] times the demand."""
-        lp, best = self._lp, None
+    def solve(self, gap: float, patience: int = 2, reward: Floats | float = 0.0) -> Schedule:
+        """Minimises the cost less `reward` [T, K] times the demand.
+
+        It stops within `gap` of the bound, at the deadline, or after `patience` rounds in a row whose new paths were of
+        little use: the LP is so degenerate that the cost settles long before the bound does.
+        """
+        lp, setting, idle, lowest = self._lp, self._setting, -1, -np.inf
         lp.set_cost(self._demand, -reward)
-        for left in reversed(range(rounds)):
-            lp.solve()
+        lp.solve()
+        best: list[Bound] = []
+        for _ in range(ROUNDS):
             demand = np.clip(lp.values[self._demand], self._set.low, self._set.high)
-            cost = lp.objective + float((reward * demand).sum())
-            bound, cheapest = price(self._setting, self._multipliers(), self._set.high)
-            best = bound if best is None or bound.at(demand) >= best.at(demand) else best
-            saving = np.maximum(lp.duals[self._balance] - bound.slope, 0) * self._set.high
-            better = self._best_new(cheapest, saving)
-            if not left or not len(better) or saving.sum() <= gap * cost:
+            cost, found = lp.objective + float((reward * demand).sum()), self._multipliers()
+            idle, lowest = idle + 1 if lp.objective > lowest - gap * cost / 4 else 0, lp.objective
+            bound, cheapest = price(setting, found, self._set.high)
+            if bound.at(demand) < cost * (1 - gap) and self._set.width.any():
+                best.append(price(setting, found.of_the_used(), self._set.high)[0])
+            best = [max([bound, *best], key=lambda option: option.at(demand))]
+            replicas = np.clip(lp.values[self._replicas], setting.lower, setting.upper)
+            schedule = Schedule(self._paths, lp.values[self._traffic], replicas, demand, cost, best[0])
+            better = self._best_new(cheapest, np.maximum(lp.duals[self._balance] - bound.slope, 0) * self._set.high)
+            if not len(better) or idle >= patience or best[0].at(demand) >= cost * (1 - gap):
                 break
             self._add_paths(better)
-        assert best is not None
-        replicas = np.clip(lp.values[self._replicas], self._setting.lower, self._setting.upper)
-        return Schedule(self._paths, lp.values[self._traffic], replicas, demand, cost, best)
+            try:
+                lp.solve()
+            except OutOfTimeError:
+                break
+        return schedule
 
     def _add_replicas(self) -> None:
         setting, problem, lp = self._setting, self._setting.problem, self._lp
@@ -148,10 +160,10 @@ class Scheduler:
     def _multipliers(self) -> Multipliers:
         setting, problem, lp, paths = self._setting, self._setting.problem, self._lp, self._paths
         resources = np.zeros((setting.slots, *problem.budget.shape))
-        resources[:, *self._scarce] = -lp.duals[self._resources]
+        resources[:, self._scarce[0], self._scarce[1]] = -lp.duals[self._resources]
         routes = Paths.of(problem, []).legs
         if setting.routes_matter:
-            legs, carried = paths.legs, np.maximum(lp.values[self._traffic].mean(0), 0) + 1e-12 * setting.traffic_unit
+            legs, carried = paths.legs, np.maximum(lp.values[self._traffic].mean(0), 0) / setting.traffic_unit + 1e-12
             routes = Routing.of(legs.flow, legs.stage, legs.origin, legs.site, carried[paths.leg_path])
         replicas = np.maximum(lp.values[self._replicas].mean(0), 0)
         return Multipliers(

@@ -146,6 +146,15 @@ def replicas_needed(problem: Problem, demand: Floats) -> Floats:
     return needed
 
 
+def scarce_budget(setting: Setting, demand: Floats) -> Floats:
+    """[I, R] The budgets, but infinite at a site that could hold all that this demand [T, K] can make useful."""
+    problem = setting.problem
+    most = np.ceil(replicas_needed(problem, demand).max(0))
+    if setting.start is not None:
+        most = np.maximum(most, setting.start.replicas.max(1))
+    return np.where(problem.budget < most @ problem.requests, problem.budget, np.inf)
+
+
 def largest_share(problem: Problem, demand: Floats) -> Floats:
     """[T, M] The share of a function that one site may hold: `max_site_share`, or more if the others lack room."""
     total = np.maximum(np.ceil(replicas_needed(problem, demand) - SLACK), 1)

@@ -84,7 +84,7 @@ class UncertaintySet:
         return self.high - self.low
 
     def farthest(self, slopes: Floats, slot: int | slice = slice(None)) -> Floats:
-        """[..., K] The rates that maximise each row of `slopes` within the bounds and the budget, ignoring the speed."""
+        """[..., K] The rates that maximise each row of `slopes` within the bounds and the budget, at any speed."""
         near, end = self.nearest[slot], np.where(slopes > 0, self.high[slot], self.low[slot])
         if self.budget >= slopes.shape[-1]:
             return end
