@@ -81,6 +81,10 @@ def test_prices_are_aligned_held_and_never_negative():
     assert scenario.prices.tolist() == [[1, 2], [1, 2], [1, 0]]
 
 
+def test_prices_that_look_like_money_are_pointed_out():
+    assert "--price-scale" in build_scenario(TWO_SITES, trace({"web": [1, 1]}), trace({"b": [40, 50]})).notes[0]
+
+
 def test_a_price_is_not_known_before_its_time():
     scenario = build_scenario(TWO_SITES, trace({"web": [1, 1]}), trace({"b": [40, 50]}, [60, 120]), price_scale=0.1)
     assert scenario.prices.tolist() == [[1, 1.5], [1, 4]]

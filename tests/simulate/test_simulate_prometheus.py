@@ -3,7 +3,9 @@
 import json
 import re
 import subprocess
+import threading
 import time
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import pytest
@@ -66,3 +68,23 @@ def test_a_query_that_fails_is_named(url, chainscale, write_chain, query, messag
     result = chainscale("simulate", "chain.yaml", "--prometheus", url, "--since", "1d")
     assert result.status == 2
     assert re.search(message, result.err)
+
+
+def test_the_token_comes_from_the_environment_and_is_never_shown(chainscale, write_chain, monkeypatch):
+    seen = []
+
+    class Refuse(BaseHTTPRequestHandler):
+        def do_GET(self):
+            seen.append((self.headers["Authorization"], self.headers["X-Scope-OrgID"]))
+            self.send_error(401)
+
+    in_cluster = {"bearerToken": {"name": "reader", "key": "token"}, "headers": {"X-Scope-OrgID": "shop"}}
+    write_chain(prometheus={"url": "https://127.0.0.1:9090", **in_cluster})
+    monkeypatch.setenv("CHAINSCALE_PROMETHEUS_TOKEN", "sesame")
+    with HTTPServer(("127.0.0.1", 0), Refuse) as server:
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        result = chainscale("simulate", "chain.yaml", "--prometheus", f"http://127.0.0.1:{server.server_port}")
+    assert seen == [("Bearer sesame", "shop")]
+    assert result.status == 2
+    assert "CHAINSCALE_PROMETHEUS_TOKEN" in result.err
+    assert "sesame" not in result.err

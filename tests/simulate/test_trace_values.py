@@ -1,6 +1,7 @@
 """Numbers, units and clock changes, and the files that must be refused."""
 
 import gzip
+import io
 import json
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -9,7 +10,16 @@ import numpy as np
 import pytest
 
 from chainscale.errors import InputError
-from chainscale.simulate.traces import DateOrder, DecimalMark, ReadOptions, TimeUnit, iso_times, read_trace, text
+from chainscale.simulate.traces import (
+    DateOrder,
+    DecimalMark,
+    ReadOptions,
+    TimeUnit,
+    iso_times,
+    read_trace,
+    text,
+    write_csv,
+)
 
 
 @pytest.fixture
@@ -158,6 +168,25 @@ def test_a_heading_that_resembles_a_time_or_unit_is_a_series(read, heading):
     assert (trace.names, trace.values.tolist()) == ((heading,), [[30000], [40000]])
 
 
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("Date,00:00,12:00\n2025-10-14,1,2\n2025-10-15,3,", "time,value 14T00,1 14T12,2 15T00,3 15T12,"),
+        ("Date,Hour,web\n2025-10-14,0,1\n2025-10-14,12,2", "time,web 14T00,1 14T12,2"),
+        ("MTU (CET/CEST),de\n14.10.2025 02:00 - 14.10.2025 03:00,9", "time,de 14T00,9"),
+        ("time web\n2025-10-14 01:00:00 +0100 5\n2025-10-14 02:00:00 +0100 6", "time,web 14T00,5 14T01,6"),
+        ("flow,time,value\na,2025-10-14 00:00,1\n,2025-10-14 01:00,2", "time,a 14T00,1 14T01,2"),
+        ("time,in,out,host\n2025-10-14,1,2,a\n2025-10-14,3,4,b", "time,a in,a out,b in,b out 14T00,1,2,3,4"),
+        ("Name,Max,2025-10-14 00:00,2025-10-14 01:00\nweb,3,1,3", "time,web 14T00,1 14T01,3"),
+        ("time,web (kb/s)\n2025-10-14 00:00,1.2K\n2025-10-14 01:00,900", "time,web 14T00,1200000 14T01,900000"),
+        ('[{"time": "2025-10-14", "a": 1.240}, {"time": "2025-10-15", "a": 812}]', "time,a 14T00,1.24 15T00,812"),
+    ],
+)
+def test_rarer_layouts(read, content, expected):
+    write_csv(read(content), out := io.StringIO())
+    assert " ".join(out.getvalue().splitlines()).replace("2025-10-", "").replace(":00:00Z", "") == expected
+
+
 def test_a_status_code_is_a_label(read):
     trace = read("time,code,value\n1760000000,200,9\n1760000000,500,1\n1760000060,200,8\n1760000060,500,2")
     assert (trace.names, trace.values.tolist()) == (("200", "500"), [[9, 1], [8, 2]])
@@ -172,6 +201,8 @@ def test_a_status_code_is_a_label(read):
         (column("|"), "no samples"),
         (column("1|about 2|3"), "line 3, column 'web'.*not a number"),
         (column("about 1|2|3"), "line 2, column 'web'.*not a number"),
+        (column("<1|<1|3"), "line 2.*not a number"),
+        (at("2025-10-14 10:00") + "\ntime,api\n2025-10-14 10:00,1", "line 3: a second table"),
         (column("1|2x|3"), "line 3.*not a known unit"),
         (column("1.5|2.5|3,5"), "line 4.*--decimal"),
         (column("1.5|1.2.3"), "line 3"),

@@ -8,7 +8,8 @@ from datetime import UTC, datetime
 import numpy as np
 
 from chainscale.errors import InputError
-from chainscale.metrics import read_history
+from chainscale.metrics import QueryError, read_history
+from chainscale.model import Floats
 from chainscale.simulate.inputs import MAX_DURATION
 from chainscale.simulate.scenario import TICK
 from chainscale.simulate.traces import Trace, iso_times
@@ -42,7 +43,14 @@ def fetch_history(
     )
     secrets = {(TOKEN_VARIABLE, "token"): token}
 
-    times, rates = read_history(settings, [flow.query for flow in spec.flows], start, end, stride, secrets)
+    def query(queries: list[str], first: float, signed: bool = False) -> tuple[Floats, Floats]:
+        try:
+            return read_history(settings, queries, first, end, stride, secrets, signed)
+        except QueryError as error:
+            hint = f"--prometheus stands for prometheus.url, and {TOKEN_VARIABLE} for its bearerToken"
+            raise InputError(f"{error} (here {hint})" if "prometheus." in str(error) else str(error)) from None
+
+    times, rates = query([flow.query for flow in spec.flows], start)
     for flow, column in zip(spec.flows, rates.T, strict=True):
         if np.isnan(column).all():
             raise InputError(
@@ -58,7 +66,7 @@ def fetch_history(
     queries = {site.name: site.price_query for site in spec.sites if site.price_query}
     if not queries or not with_prices:
         return traffic, None
-    times, prices = read_history(settings, list(queries.values()), times[kept][0], end, stride, secrets, signed=True)
+    times, prices = query(list(queries.values()), times[kept][0], signed=True)
     return traffic, Trace(times, tuple(queries), prices)
 
 

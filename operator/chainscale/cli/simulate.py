@@ -89,6 +89,8 @@ def simulate(
     )
     if factors is None and any(site.price_query for site in spec.sites):
         scenario = scenario.with_note("Without --prices, sites that have a priceQuery keep their priceFactor.")
+    if chosen.rhc.forecasts:
+        scenario = scenario.with_note("A backtest does not run algorithm.rhc.forecasts: it uses the built-in forecast.")
     reading.print_notes(scenario.notes)
     name = str(manifest.metadata.get("name", chain.stem))
     run_backtest(name, scenario, chosen, Timing(timing), compare, as_json, decisions, report)

@@ -22,13 +22,13 @@ class Bound:
 
 
 def scenario_bound(scenario: Scenario, timing: Timing, max_work: float = MAX_WORK) -> Bound:
-    """A long trace is merged into blocks, each at its mean traffic and lowest prices: a lower bound still, if looser."""
+    """A long trace is merged into blocks, each at its mean traffic and lowest prices: still a bound, if looser."""
     problem, timeline = scenario.problem, scenario.timeline(timing)
     hours, rates = np.diff(timeline.edges) / 3600, scenario.rates[timeline.rate_row]
     most_rows = int(max_work / _row_work(problem))
     if most_rows < min(len(hours), _MIN_ROWS):
-        cost = _cheapest_paths(problem, scenario.prices.min(0)) @ (hours @ rates)
-        return Bound(float(cost), "loose: every flow on its cheapest path, with no caps and free starts")
+        cost = float(_cheapest_paths(problem, scenario.prices.min(0)) @ (hours @ rates))
+        return Bound(cost, "loose: every flow on its cheapest path, with no caps and free starts")
     if len(hours) <= most_rows:
         cost = offline_bound(problem, rates, scenario.prices[timeline.price_row], hours)
         return Bound(cost, "knows the future, serves everything")

@@ -120,8 +120,8 @@ class Comparison:
     def _against_usual(self) -> list[str]:
         if not (usual := self.usual):
             return []
-        relation = _relation(self.score.cost, usual.score.cost)
-        return [f"chainscale costs {relation} an HPA at the usual 70%, which leaves {percent(usual.score.unserved)}."]
+        relation, unserved = _relation(self.score.cost, usual.score.cost), percent(usual.score.unserved)
+        return [f"chainscale costs {relation} an HPA at the usual 70%, which leaves {unserved} unserved."]
 
     def _caveats(self, best: Setup) -> list[str]:
         problem = self.scenario.problem

@@ -54,8 +54,9 @@ def build_scenario(
 def _traffic(problem: Problem, trace: Trace, chosen: Mapping[str, str], notes: list[str]) -> tuple[Floats, Floats]:
     flows = [flow.name for flow in problem.flows]
     pairs = match_series(flows, trace.names, chosen, "flow", "--column")
-    if len(flows) == len(trace.names) == 1:
-        pairs = {0: 0}
+    sampled = np.flatnonzero(~np.isnan(trace.values).all(0))
+    if not pairs and len(flows) == len(sampled) == 1:
+        pairs = {0: int(sampled[0])}
     if unmatched := [name for index, name in enumerate(flows) if index not in pairs]:
         raise InputError(
             f"the trace has no series for the flow {listed(unmatched)}. Its series are {listed(trace.names)}. "
@@ -153,4 +154,10 @@ def _prices(
         notes.append("Some prices begin after the traffic does. Until then, the site's priceFactor holds.")
     if filled := int(np.isnan(factors[max(rows.start, 1) : rows.stop, list(pairs)]).sum()):
         notes.append(f"Filled {filled:,} missing price{'s' * (filled != 1)} by holding the last value.")
-    return np.maximum(times[rows], 0), np.maximum(_held(factors, problem.price_factor)[rows], 0)
+    factors = np.maximum(_held(factors, problem.price_factor)[rows], 0)
+    if (typical := float(np.median(factors[:, list(pairs)]))) > 10:
+        notes.append(
+            f"Prices multiply running costs, and these are about {typical:.3g}. "
+            "If they are amounts of money, make factors of them with --price-scale."
+        )
+    return np.maximum(times[rows], 0), factors

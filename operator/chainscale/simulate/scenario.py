@@ -46,7 +46,7 @@ class Scenario:
         cls, problem: Problem, rates: Floats, step: float, prices: Floats | None = None, start: float = 0.0
     ) -> Self:
         """From a row of rates [T, K], and perhaps of prices [T, I], every `step` seconds."""
-        times = np.arange(len(rates)) * float(step)
+        times = np.arange(len(rates), dtype=np.float64) * step
         factors = problem.price_factor[None] if prices is None else np.maximum(prices, 0.0)
         table = np.asarray(rates, float).reshape(len(times), len(problem.flows))
         return cls(problem, start, len(times) * float(step), times, table, times[: len(factors)], factors)

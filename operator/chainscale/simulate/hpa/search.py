@@ -93,7 +93,8 @@ def hpa_capacity(scenario: Scenario, setup: Setup) -> tuple[Floats, Floats]:
     counts = autoscale(layout.need, grid.rows, utilization, setup.window, layout.least, layout.most)[:, 0]
     ready = ready_counts(counts, startup_ticks(scenario.problem)[layout.function])
     changes = np.flatnonzero(_changed([ready]))
-    return changes * float(TICK), (layout.place(ready[changes]) * scenario.problem.capacity[:, layout.sites]).sum(2)
+    times = (changes * TICK).astype(np.float64)
+    return times, (layout.place(ready[changes]) * scenario.problem.capacity[:, layout.sites]).sum(2)
 
 
 def _changed(tables: Sequence[Counts]) -> NDArray[np.bool_]:

@@ -45,6 +45,7 @@ _CLOCK = re.compile(
     r"(?(zone)(?: ?\(.*\)| ?\[.*\]| [a-z]{3,4}$)?)",
     re.IGNORECASE,
 )
+_UNTIL = re.compile(r" (?:-|\u2013|to|bis) ")
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
@@ -65,6 +66,8 @@ def split_time(text: str) -> TimeParts:
     match = _CLOCK.search(text)
     if not match:
         return TimeParts(text, None, "")
+    if (until := _UNTIL.search(text, match.start() + 4)) and _CLOCK.search(text, until.end()):
+        return split_time(text[: until.start()])  # a period counts from its start
     hour = int(match["hour"] or match["hour2"] or match["hour3"] or match["hour4"] or match["hour5"])
     minute = int(match["minute"] or match["minute2"] or match["minute3"] or 0)
     second = float((match["second"] or match["second2"] or match["second3"] or "0").replace(",", "."))

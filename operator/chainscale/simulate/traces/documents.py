@@ -9,7 +9,7 @@ import numpy as np
 
 from chainscale.errors import InputError
 from chainscale.simulate.traces.layout import table_series
-from chainscale.simulate.traces.numbers import read_numbers
+from chainscale.simulate.traces.numbers import JSON, read_numbers
 from chainscale.simulate.traces.options import DecimalMark, Reading, quoted
 from chainscale.simulate.traces.spelling import is_time, names_time
 from chainscale.simulate.traces.table import find_table
@@ -48,7 +48,7 @@ def document_series(text: str, reading: Reading) -> list[Series]:
             "from Prometheus, save the answer of /api/v1/query_range."
         )
     table = find_table(enumerate(([_text(cell) for cell in row] for row in rows), 0), reading)
-    return table_series(table, ",", reading)
+    return table_series(table, JSON, reading)
 
 
 def _parse(text: str) -> list[Any]:

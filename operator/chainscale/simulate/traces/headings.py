@@ -1,6 +1,7 @@
 """Pick the row of headings from whatever stands above the data."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import accumulate, zip_longest
 
@@ -64,7 +65,7 @@ def _with_groups(names: list[str], groups: list[str], time_column: int) -> list[
     """Tell `in, out, in, out` apart by the merged cells above them."""
     if len(groups) != len(names) or sum(map(spelling.names_only_time, names)) > 1:
         return names
-    spread = accumulate(groups, lambda last, group: group or last)
+    spread: Iterable[str] = accumulate(groups, lambda last, group: group or last)
     return [
         name if index == time_column else f"{group} {name}".strip()
         for index, (group, name) in enumerate(zip(spread, names, strict=True))

@@ -2,7 +2,6 @@
 
 import re
 from collections import defaultdict
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +11,7 @@ from chainscale.simulate.traces import spelling
 from chainscale.simulate.traces.numbers import Habits, decimal_mark, proven_marks, read_numbers
 from chainscale.simulate.traces.options import Reading, quoted
 from chainscale.simulate.traces.table import Column, Table
+from chainscale.simulate.traces.time_columns import full_times, holds_times, side_by_side, unfold_days
 from chainscale.simulate.traces.times import read_times
 from chainscale.simulate.traces.trace import Floats, Series, names_from_labels
 from chainscale.simulate.traces.units import split_heading
@@ -26,56 +26,32 @@ _REMARK = re.compile(
 )
 _VALUE = re.compile(r"(?i)_?(?:value|wert|valeur|valor)")
 _UNIT = re.compile(r"(?i)(?:units?|einheit)")
-_ZONE = re.compile(r"(?i)(?:time[ _]?zone|tz|utc[ _]?offset)")
 
 
 def table_series(table: Table, separator: str, reading: Reading) -> list[Series]:
-    series = [one for part in _side_by_side(table) for one in _series(part, separator, reading)]
+    series = [one for part in side_by_side(unfold_days(table)) for one in _series(part, separator, reading)]
     if not series:
         raise InputError("found times, but no column of numbers. A trace needs one for each series.")
     return series
 
 
-def _side_by_side(table: Table) -> list[Table]:
-    """Split `time, web, time, api` into tables with one time column each."""
-    starts = [
-        index
-        for index, column in enumerate(table.columns)
-        if index == table.time_column or (_holds_times(column) and spelling.names_time(column.heading))
-    ]
-    ends = [*starts[1:], len(table.columns)]
-    if len(starts) == 1 or any(end - start < 2 for start, end in zip(starts, ends, strict=True)):
-        return [table]
-    parts = []
-    for start, end in zip(starts, ends, strict=True):
-        rows = [row for row, cell in enumerate(table.columns[start].cells()) if cell.strip()]
-        columns = [replace(c, text="\n".join(np.array(c.cells(), object)[rows])) for c in table.columns[start:end]]
-        parts.append(Table(columns, 0, table.lines[rows]))
-    return parts
-
-
-def _holds_times(column: Column) -> bool:
-    sample = column.sample()[:5]
-    is_time = spelling.is_time if spelling.names_only_time(column.heading) else spelling.is_written_time
-    return bool(sample) and all(map(is_time, sample))
-
-
 def _series(table: Table, separator: str, reading: Reading) -> list[Series]:
-    time, others = _full_times(table)
+    time, others = full_times(table)
     times = read_times(time.cells(), table.lines, f"{time.heading} {time.unit}", reading)
-    for column in filter(_holds_times, others):
+    for column in filter(holds_times, others):
         reading.note(f"Took the times from {quoted(time.heading)}, and left out {quoted(column.heading)}.")
-    others = [column for column in others if not _holds_times(column) and not _is_filler(column, len(table.lines))]
+    others = [column for column in others if not holds_times(column) and not _is_filler(column, len(table.lines))]
     unit_column = next((column for column in others if _UNIT.fullmatch(column.heading)), None)
     others = [column for column in others if column is not unit_column]
     numeric = [column for column in others if _holds_numbers(column)]
     labels = _labels(others, numeric, times.wall)
-    numeric = [column for column in numeric if not any(column is label for label in labels)]
+    numeric = [column for column in numeric if column not in labels]
+    used = {*numeric, *labels}
     for column in others:
-        if not any(column is used for used in (*numeric, *labels)):
+        if column not in used:
             reading.note(f"Left out the column {quoted(column.heading)}, which holds text.")
 
-    groups = _groups(labels, len(table.lines))
+    groups = _groups(labels, len(table.lines), reading)
     group_names = names_from_labels([{c.heading: v for c, v in zip(labels, key, strict=True)} for key in groups])
     group_times = [times.utc(rows) for rows in groups.values()]
     habits = Habits(proven_marks(column.text for column in numeric), separator, time.sample()[0].strip())
@@ -97,31 +73,6 @@ def _with_unit(cell: str, unit: str) -> str:
     return f"{cell.strip()} {unit.strip()}" if spelling.is_number(cell) and not spelling.is_missing(unit) else cell
 
 
-def _full_times(table: Table) -> tuple[Column, list[Column]]:
-    """The time column, joined with the time of day and the zone if those have columns of their own; and the rest."""
-    time = table.columns[table.time_column]
-    rest = [column for column in table.columns if column is not time]
-    parts = []
-    if all(spelling.is_written_time(cell) and ":" not in cell for cell in time.sample()):
-        for column in rest:
-            if (sample := column.sample()) and all(map(spelling.is_clock, sample)):
-                parts = [column]
-                break
-            if re.fullmatch(r"(?i)hour|stunde|heure|hora", column.heading) and all(map(str.isdigit, sample)):
-                parts = [replace(column, text=column.text.replace("\n", ":00\n") + ":00")]
-                rest = [other for other in rest if other is not column]
-    if parts or ":" in time.text[:100]:
-        parts += [column for column in rest if _ZONE.fullmatch(column.heading)][:1]
-    if not parts:
-        return time, rest
-    text, date = [], ""
-    for day, *pieces in zip(time.cells(), *(column.cells() for column in parts), strict=True):
-        date = day.strip() or date
-        text.append(" ".join([date, *(piece.strip() for piece in pieces)]))
-    joined = Column(f"{time.heading} {parts[0].heading}", time.unit, "\n".join(text))
-    return joined, [column for column in rest if not any(column is part for part in parts)]
-
-
 def _is_filler(column: Column, rows: int) -> bool:
     """The empty column that a trailing separator makes, or the row numbers that pandas and R write."""
     if column.heading.lower() not in ("", "#", "index", "row", "id", "no", "no.", "nr", "unnamed: 0"):
@@ -137,18 +88,23 @@ def _holds_numbers(column: Column) -> bool:
     sample = column.sample()
     if _REMARK.fullmatch(column.heading) and not all(re.fullmatch(r"[\d.,]+", cell) for cell in sample or [""]):
         return False
-    return 2 * sum(spelling.is_number(cell.strip("() ")) for cell in sample) >= len(sample)
+    numbers = sum(spelling.is_number(cell.strip("() ")) for cell in sample)
+    spoiled = sum(bool(re.match(r"[<>~≈]\W*\d", cell.strip())) for cell in sample)  # these get an error of their own
+    return 2 * (numbers + spoiled) >= len(sample)
 
 
 def _labels(columns: list[Column], numeric: list[Column], wall: Floats) -> list[Column]:
     """The columns that say which series a row belongs to."""
-    text = [c for c in columns if not any(c is n for n in numeric) and not _REMARK.fullmatch(c.heading)]
+    of_numbers = set(numeric)
+    text = [c for c in columns if c not in of_numbers and not _REMARK.fullmatch(c.heading)]
     if len(np.unique(wall)) <= 0.9 * len(wall):
         values = [column for column in numeric if _VALUE.fullmatch(column.heading)]
         named = [column for column in numeric if _LABEL.fullmatch(column.heading)]
         if values:  # a status code or a port is a label, though it is a number
             named = [c for c in numeric if c is not values[0] and 2 * len(set(c.cells())) <= len(wall) and c.sample()]
-        return [column for column in text if len(set(column.cells())) < len(wall)] + named
+        return [
+            column for column in text if _LABEL.fullmatch(column.heading) or len(set(column.cells())) < len(wall)
+        ] + named
     # Each series has times of its own, or there is just one: the headings have to tell.
     long_form = len(numeric) == 1 and _VALUE.fullmatch(numeric[0].heading)
     named = [column for column in text if _LABEL.fullmatch(column.heading)]
@@ -157,10 +113,15 @@ def _labels(columns: list[Column], numeric: list[Column], wall: Floats) -> list[
     return named or [c for c in text if long_form and 2 * len(set(c.cells())) <= len(wall) and "" not in c.cells()]
 
 
-def _groups(labels: list[Column], rows: int) -> dict[tuple[str, ...], Rows]:
+def _groups(labels: list[Column], rows: int, reading: Reading) -> dict[tuple[str, ...], Rows]:
     if not labels:
         return {(): np.arange(rows)}
     groups: dict[tuple[str, ...], list[int]] = defaultdict(list)
+    last: tuple[str, ...] = ()
     for row, key in enumerate(zip(*(map(str.strip, column.cells()) for column in labels), strict=True)):
-        groups[key].append(row)
+        if last and not any(key):
+            reading.note("Rows without a series name were read as part of the series above them.")
+        else:
+            last = key
+        groups[last].append(row)
     return {key: np.array(members) for key, members in groups.items()}

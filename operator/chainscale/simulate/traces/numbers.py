@@ -14,6 +14,7 @@ from chainscale.simulate.traces.trace import Floats
 from chainscale.simulate.traces.units import column_factors, parse_unit
 
 POINT, COMMA = DecimalMark.POINT, DecimalMark.COMMA
+JSON = "json"  # in place of a separator
 
 # These search a whole column at once. A mark is open to doubt only with 1 to 3 digits before it and exactly 3 after.
 _DOUBTFUL = re.compile(r"(?<![\d.,])[1-9]\d{0,2}([.,])\d{3}(?![\d.,eE])")
@@ -78,6 +79,8 @@ def decimal_mark(text: str, lines: NDArray[np.int64], habits: Habits, reading: R
 
 
 def _likely(text: str, mark: str, habits: Habits) -> DecimalMark | None:
+    if habits.separator == JSON and mark == ".":
+        return POINT
     if _UNGROUPED.search(text):  # a column that writes 15800 groups no thousands
         return POINT if mark == "." else COMMA
     if habits.separator == ";" or re.match(r"\d\d?\.\d\d?\.\d", habits.sample_time):
@@ -147,6 +150,8 @@ def _spelled_numbers(
         values[row] = -number if bracketed or "-" in (match["sign"], match["late_sign"]) else number
         if number:  # zero is zero in any unit
             unit = (match["unit"] or default_unit).strip()
+            if default_unit and unit != default_unit and (own := parse_unit(unit)) and own[1:] == ("", ""):
+                values[row], unit = values[row] * own.factor, default_unit  # 1.2K under the heading Mb/s
             unit_index[row] = units.setdefault("Bil" if unit == "B" and match["currency"] else unit, len(units) + 1)
     try:
         factors = column_factors(units) if units else {}
@@ -155,9 +160,11 @@ def _spelled_numbers(
         raise refuse(int(np.argmax(unit_index == units[spelling])), f"{why}. Correct it") from error
     if any(factor != 1 for factor in factors.values()):
         reading.note(f"Converted {', '.join(text for text in units if factors[text] != 1)} to base units.")
+    if unknown := [text for text in units if factors[text] == 1 and not parse_unit(text)]:
+        reading.note(f"Values in {quoted(unknown[0])} were taken as written.")
     cell_factors = np.array([1.0, *(factors[text] for text in units)])[unit_index]
-    if "ms" not in units and (row := _doubtful_milli(values, cell_factors)) is not None:
-        raise refuse(row, "'m' may mean a thousandth or a million. Write 'M' for a million, or a plain number")
+    if "ms" not in units and (doubtful := _doubtful_milli(values, cell_factors)) is not None:
+        raise refuse(doubtful, "'m' may mean a thousandth or a million. Write 'M' for a million, or a plain number")
     scaled: Floats = values * cell_factors
     return scaled
 

@@ -14,7 +14,10 @@ _ALIGNED, _SPACE = "  ", " "
 _SEPARATORS = ("\t", ";", "|", ",", _ALIGNED, _SPACE)  # on a tie, the one least likely to stand inside a cell
 _GAPS = {
     _ALIGNED: re.compile(r"\s{2,}"),
-    _SPACE: re.compile(r"(?<!\d[-/.]\d\d)(?<![/.]\d{4})\s+|\s+(?!\d\d?:\d\d)"),  # not between a date and its time
+    # Any space but those within a time: after its date, and before its AM, PM or zone.
+    _SPACE: re.compile(
+        r"(?!(?<=:\d\d) (?:[AP]M|UTC|GMT|[-+]\d\d:?\d\d)\b)(?:(?<!\d[-/.]\d\d)(?<![/.]\d{4})\s+|\s+(?!\d\d?:\d\d))"
+    ),
 }
 _QUOTED_LINE = re.compile(r'"(?:[^"]|"")+"\s*')
 _DECLARED = re.compile(r'\s*"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)

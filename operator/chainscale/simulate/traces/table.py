@@ -10,6 +10,7 @@ import numpy as np
 
 from chainscale.errors import InputError
 from chainscale.simulate.traces import spelling
+from chainscale.simulate.traces.across import times_across, transposed
 from chainscale.simulate.traces.headings import find_headings
 from chainscale.simulate.traces.options import Reading, quoted
 from chainscale.simulate.traces.rows import Row
@@ -20,7 +21,7 @@ _BLOCK_ROWS = 500
 _DECORATION = re.compile(r"[-=:+|_ ]*|```.*|(?:#|//).*")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """Cells are kept as one text, a line each, which takes a tenth of the memory of a list."""
 
@@ -49,8 +50,8 @@ def find_table(rows: Iterable[Row], reading: Reading) -> Table:
     head = list(islice(filled, _SAMPLE_ROWS))
     if not head:
         raise InputError("it is empty. Export the data again.")
-    if (across := _times_across(head)) is not None:
-        filled = _transposed([*head[across:], *filled])
+    if (across := times_across(head)) is not None:
+        filled = transposed([*head[across:], *filled])
         head = list(islice(filled, _SAMPLE_ROWS))
     time_column = _time_column(head)
     first = _first_data_row(head, time_column)
@@ -73,33 +74,6 @@ def find_table(rows: Iterable[Row], reading: Reading) -> Table:
     return Table(columns, time_column, np.array(lines, np.int64))
 
 
-def _times_across(head: list[Row]) -> int | None:
-    """The row that holds the times, if they run from left to right with one series a row below."""
-    written = [sum(map(spelling.is_written_time, cells[:50])) for _, cells in head[:30]]
-    for index, (_, cells) in enumerate(head[: min(30, len(head) - 1)]):
-        rest = [cell for cell in cells[1:50] if cell.strip()]
-        if len(rest) < 2 or any(written[index + 1 :]) or spelling.is_time(cells[0]):
-            continue
-        below = head[index + 1][1]
-        if written[index] >= max(2, len(rest) - 3):
-            return index
-        if all(map(spelling.is_counted_time, rest)) and not spelling.is_number(below[0]):
-            numbers = [float(spelling.plain(cell).replace(",", ".")) for cell in rest]
-            if index == 0 and numbers == sorted(set(numbers)) and numbers[-1] < 1.1 * numbers[0]:
-                return index
-    return None
-
-
-def _transposed(rows: list[Row]) -> Iterator[Row]:
-    line, times = rows[0]
-    start = next(index for index, cell in enumerate(times) if spelling.is_time(cell))
-    series = [cells for _, cells in rows[1:] if not _DECORATION.fullmatch(cells[0]) or len(cells) > start]
-    yield line, ["time", *(" ".join(cells[:start]) for cells in series)]
-    for cells in zip_longest(times[start:], *(cells[start:] for cells in series), fillvalue=""):
-        if any(cells):
-            yield line, list(cells)
-
-
 def _time_column(head: list[Row]) -> int:
     """The column with the most different dates; failing that, one headed as a time or full of epoch times."""
     wide = [cells for _, cells in head if len(cells) > 1]
@@ -111,7 +85,7 @@ def _time_column(head: list[Row]) -> int:
     ]
     # Dates that stand only above the table do not count.
     late_rows = wide[len(wide) // 2 :]
-    if late_rows and max(dates) and any(spelling.is_written_time(c) for row in late_rows for c in row[:50]):
+    if any(dates) and any(spelling.is_written_time(c) for row in late_rows for c in row[:50]):
         return dates.index(max(dates))
     headings = [
         (not spelling.names_only_time(cell), index)
@@ -176,6 +150,8 @@ def _data_rows(rows: Iterable[Row], names: list[str], width: int, time_column: i
         if not surely_data and not spelling.is_time(time):
             if _DECORATION.fullmatch("".join(row).strip()) or [cell.strip() for cell in cells] == names:
                 continue
+            if spelling.names_only_time(time) and not any(map(spelling.is_number, cells)):
+                raise InputError(f"line {line}: a second table begins. Put its series in columns beside the first.")
             if any(spelling.names_summary(cell) for cell in (time, cells[0])):
                 reading.note(f"Skipped line {line}, a summary.")
                 continue

@@ -165,6 +165,8 @@ def _settle_order(readings: dict[DateOrder, Floats], mark: str, reading: Reading
     if len(unbroken) == 1:
         reading.note(f"Dates were read as --date-order {unbroken[0]}: only then do the samples run on past midnight.")
         return readings[unbroken[0]]
+    if DateOrder.YMD in readings and mark != "-":
+        reading.note("The last two digits of each date were read as the year. If it comes first: --date-order ymd.")
     if mark == "." and DateOrder.DMY in readings:
         return readings[DateOrder.DMY]
     usual = [wall for order, wall in readings.items() if order is not DateOrder.YMD or mark == "-"]

@@ -63,7 +63,7 @@ def to_utc(wall: Floats, zone: tzinfo, lines: NDArray[np.int64]) -> Floats:
     if len(skipped := np.flatnonzero(after > before)):
         time = iso_times(wall[skipped[:1]])[0].removesuffix("Z")
         raise InputError(f"line {lines[skipped[0]]}: clocks in {zone} skipped {time}. Is --timezone right?")
-    utc = wall - before
+    utc: Floats = wall - before
     repeated = np.flatnonzero(after < before)
     if len(wall) and wall[0] > wall[-1]:
         repeated = repeated[::-1]
@@ -77,7 +77,7 @@ def to_utc(wall: Floats, zone: tzinfo, lines: NDArray[np.int64]) -> Floats:
 def _second_pass(wall: Floats) -> NDArray[np.bool_]:
     steps_back = np.flatnonzero(np.diff(wall) <= 0)
     if len(steps_back) == 1:
-        return np.arange(len(wall)) > steps_back[0]
+        return np.arange(len(wall)) > int(steps_back[0])
     late = np.ones(len(wall), bool)  # sorted by wall time, or shuffled: the first of two equal times came first
     late[np.unique(wall, return_index=True)[1]] = False
     return late
