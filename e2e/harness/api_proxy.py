@@ -17,6 +17,7 @@ from aiohttp import web
 from e2e.harness import background
 
 DROP = "drop"  # as a network does that loses every packet: no answer, and no end to the connection
+PASSED_ON = ("Accept", "Authorization", "Content-Type")
 TOKEN_FILE = "/var/run/secrets/kubernetes.io/serviceaccount/token"
 
 
@@ -84,7 +85,7 @@ class ApiProxy(background.Server):
             return web.json_response(status | {"message": "injected by a test"}, status=fault, headers=headers)
 
         self._session = self._session or aiohttp.ClientSession(timeout=aiohttp.ClientTimeout())
-        headers = {key: request.headers[key] for key in ("Authorization", "Content-Type") if key in request.headers}
+        headers = {key: request.headers[key] for key in PASSED_ON if key in request.headers}
         url = self._upstream + request.raw_path
         async with self._session.request(request.method, url, headers=headers, data=body, ssl=self._trust) as reply:
             call.status = reply.status

@@ -91,6 +91,7 @@ class Bench(ExitStack):
         eventually(lambda: is_ready(self.api.get("Pod", "app", self.namespace)), "the backend")
         spec = self.spec(chain, functions, flows, **fields)
         self.apply("ServiceChain", name, metadata={"labels": labels}, spec=spec)
+        self.callback(self.api.delete, "ServiceChain", name, self.namespace)
         return chain
 
     def report(self):

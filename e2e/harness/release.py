@@ -3,6 +3,8 @@
 import json
 import os
 
+import pytest
+
 from e2e.harness.api import is_live, is_ready, name_of, run
 from e2e.harness.manifests import CHECKOUT
 from e2e.harness.waiting import eventually
@@ -39,7 +41,13 @@ class Release:
         return self.api.list("Pod", self.namespace, self._selector)
 
     def wait_ready(self, count):
-        eventually(lambda: sum(map(is_ready, self.pods())) == count, f"{count} ready operator pods", timeout=300)
+        def ready():
+            pods = self.pods()
+            if any(status["restartCount"] for pod in pods for status in pod["status"].get("containerStatuses", [])):
+                pytest.fail(f"the operator crashed as it started:\n{self.log()}")
+            return sum(map(is_ready, pods)) == count
+
+        eventually(ready, f"{count} ready operator pods", timeout=300)
 
     def lease(self):
         (lease,) = self.api.list("Lease", self.namespace) or [{"spec": {}}]
