@@ -16,7 +16,7 @@ _OPTIONS = {
     "presolve": "off",
     "solver": "simplex",
     "simplex_scale_strategy": 0,  # `solve` is told the units, and HiGHS would scale afresh after every new column
-    "simplex_dual_edge_weight_strategy": 1,  # Devex: steepest-edge weights cost more to set up than a hot start takes
+    "simplex_dual_edge_weight_strategy": 2,  # steepest edge
     "primal_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
 }

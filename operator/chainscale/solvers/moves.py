@@ -26,10 +26,39 @@ def routes_of(layers: Layers, commodity: Ints, sites: Ints) -> tuple[Ints, list[
     return path, list(zip(*(part.tolist() for part in parts), strict=True))
 
 
+def paths_of(problem: Problem, routing: Routing) -> tuple[Ints, Ints]:
+    """Paths (flow, sites) that some shares would turn into `routing`."""
+    left: dict[tuple[int, int, int], dict[int, float]] = {}
+    for (k, stage, origin, site), share in zip(_routes(routing), routing.share.tolist(), strict=True):
+        left.setdefault((k, stage, origin), {})[site] = share
+    found, depth = [], problem.stages.max()
+    for k, flow in enumerate(problem.flows):
+        while left.get((k, 0, flow.source)):
+            sites, splits = [flow.source], []
+            while split := left.get((k, len(splits), sites[-1])):
+                sites.append(next(iter(split)))
+                splits.append(split)
+            share = min(split[site] for split, site in zip(splits, sites[1:], strict=True))
+            for split, site in zip(splits, sites[1:], strict=True):
+                split[site] -= share
+                if split[site] <= 1e-12:
+                    del split[site]
+            found.append([k, *sites[1:], *[0] * (depth - len(splits))])
+    table = np.array(found, np.int64).reshape(-1, depth + 1)
+    return table[:, 0], table[:, 1:]
+
+
+def _routes(routing: Routing) -> list[Route]:
+    parts = routing.flow, routing.stage, routing.origin, routing.site
+    return list(zip(*(part.tolist() for part in parts), strict=True))
+
+
 class Moves:
     """One row per slot for each route that is in force or on a known path: its traffic less that of the slot before.
 
-    Four columns take up the difference: a rise and a fall within the ramp, and the same beyond it at a penalty.
+    The rates fix the sum of all changes, so the rises follow from the falls, and only falls are charged, twice over.
+    A route that carries nothing then has no price. Three columns let a row out of its range from 0 to the ramp:
+    a fall within the ramp, a fall beyond it and a rise beyond it.
     """
 
     def __init__(self, lp: LinearProgram, layers: Layers, weight: Floats) -> None:
@@ -38,23 +67,23 @@ class Moves:
         self._index: dict[Route, int] = {}
         self._routes = np.zeros((0, 4), np.int64)
         self._rows = np.zeros((0, self._slots), np.int64)
-        self.columns = np.zeros((0, self._slots, 4), np.int64)
+        self.columns = np.zeros((0, self._slots, 3), np.int64)
         self._ramp, self._penalty, self._anchored = np.zeros(self._slots), 0.0, False
 
     def __len__(self) -> int:
         return len(self._index)
 
     def pose(self, hours: Floats, previous: Routing | None, rates: Floats, penalty: float) -> None:
-        """Without `previous`, the first slot's routes are free."""
+        """`previous` carried `rates`. Without it, the first slot's routes are free."""
         problem, lp = self._layers.problem, self._lp
         self._ramp = problem.ramp_traffic * intervals(problem, hours)
         self._penalty, self._anchored = penalty, previous is not None
         self._write(slice(None))
         if previous:
-            parts = previous.flow, previous.stage, previous.origin, previous.site
-            held = self._watch(list(zip(*(part.tolist() for part in parts), strict=True)))
-            rows = self._rows[held, 0]
-            lp.row_lower[rows] = lp.row_upper[rows] = previous.share * (rates * self._weight)[previous.flow]
+            held = self._watch(_routes(previous))
+            rows, carried = self._rows[held, 0], previous.share * (rates * self._weight)[previous.flow]
+            lp.row_lower[rows] = carried
+            lp.row_upper[rows] += carried
 
     def entries(self, commodity: Ints, sites: Ints) -> Entries:
         """What new paths add to these rows."""
@@ -64,15 +93,12 @@ class Moves:
         later = self._rows[index[followed], slot[followed] + 1]
         return join((self._rows[index, slot], path, 1.0), (later, path[followed], -1.0))
 
-    def tolls(self, duals: Floats) -> tuple[Floats, Tolls]:
-        """[N] What a unit pays on routes that have no row, and what differs on those that have."""
-        problem, layers = self._layers.problem, self._layers
-        usual = problem.reroute_cost / self._slots * self._anchored
-        flow, stage, origin, site = np.repeat(self._routes, self._slots, axis=0).T
-        price = np.diff(duals[self._rows], axis=1, append=0).ravel() * self._weight[flow]
-        commodity = np.tile(np.arange(self._slots), len(self)) * len(problem.flows) + flow
-        extra = price - usual * problem.stage_scale[flow, stage]
-        return usual * layers.scale.sum(1), Tolls(commodity, stage, origin, site, extra)
+    def tolls(self, duals: Floats) -> Tolls:
+        price = np.diff(duals[self._rows], axis=1, append=0)
+        route, slot = np.nonzero(price)
+        flow, stage, origin, site = self._routes[route].T
+        commodity = slot * len(self._weight) + flow
+        return Tolls(commodity, stage, origin, site, price[route, slot] * self._weight[flow])
 
     def _watch(self, routes: list[Route]) -> Ints:
         known = len(self)
@@ -80,8 +106,8 @@ class Moves:
         if new:
             self._index.update({route: known + n for n, route in enumerate(new)})
             rows = self._lp.add_rows(len(new) * self._slots).reshape(-1, self._slots)
-            own = np.arange(rows.size * 4).reshape(*rows.shape, 4)
-            columns = self._lp.add_columns(own.size, join((rows[:, :, None], own, np.array([-1.0, 1, -1, 1]))))
+            own = np.arange(rows.size * 3).reshape(*rows.shape, 3)
+            columns = self._lp.add_columns(own.size, join((rows[:, :, None], own, np.array([1.0, 1, -1]))))
             self._routes, self._rows = np.concatenate([self._routes, new]), np.concatenate([self._rows, rows])
             self.columns = np.concatenate([self.columns, columns.reshape(own.shape)])
             self._write(slice(known, None))
@@ -91,9 +117,9 @@ class Moves:
         problem, lp = self._layers.problem, self._lp
         flow, stage = self._routes[which, 0], self._routes[which, 1]
         traffic = np.maximum(problem.stage_scale[flow, stage], 1e-100) / self._weight[flow]  # per unit of a row
-        columns, rows = self.columns[which], self._rows[which]
-        lp.cost[columns] = traffic[:, None, None] * (problem.reroute_cost + self._penalty * np.array([0, 0, 1, 1]))
-        lp.upper[columns[:, :, :2]] = (self._ramp / traffic[:, None])[:, :, None]
-        lp.row_lower[rows] = lp.row_upper[rows] = 0
+        columns, rows, fall = self.columns[which], self._rows[which], 2 * problem.reroute_cost
+        lp.cost[columns] = traffic[:, None, None] * np.array([fall, fall + self._penalty, self._penalty])
+        lp.upper[columns[:, :, 0]] = lp.row_upper[rows] = self._ramp / traffic[:, None]
+        lp.row_lower[rows[:, 0]] = -np.inf
         if not self._anchored:
-            lp.row_lower[rows[:, 0]], lp.row_upper[rows[:, 0]] = -np.inf, np.inf
+            lp.row_upper[rows[:, 0]] = np.inf

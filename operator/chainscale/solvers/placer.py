@@ -7,7 +7,7 @@ import numpy as np
 from chainscale.model import Floats, Problem, Routing
 from chainscale.solvers.entropy import Curve, EntropySupply, water_fill
 from chainscale.solvers.limits import Limits, Room, snap
-from chainscale.solvers.moves import moves_matter
+from chainscale.solvers.moves import moves_matter, paths_of
 from chainscale.solvers.program import Demand, PathProgram, default_seconds, network_is_free
 from chainscale.solvers.spread import spread
 
@@ -62,4 +62,6 @@ class Placer:
     def _program_for(self, room: Room) -> PathProgram:
         if self._program is None or (self._program.carried != room.carried).any():
             self._program = PathProgram(self._problem, self._supply, room.carried[None])
+            if self._routing:
+                self._program.pool.add(*paths_of(self._problem, self._routing))
         return self._program

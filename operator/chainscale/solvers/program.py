@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from chainscale.model import Floats, Ints, Problem, Routing
 from chainscale.solvers.lp import Entries, LinearProgram, Vertex, join
-from chainscale.solvers.moves import Moves, Route, moves_matter, routes_of
+from chainscale.solvers.moves import Moves, Route, moves_matter, paths_of, routes_of
 from chainscale.solvers.pool import Pool
 from chainscale.solvers.pricing import Layers, Search, Tolls
 from chainscale.solvers.spread import routing_of
@@ -116,6 +116,8 @@ class PathProgram:
         barred, bans, dearest = self._pose(demand, rates, unit)
         lp, pool, penalty = self._lp, self.pool, dearest
         best = None
+        first = demand.previous_rates if demand.previous and demand.previous_rates is not None else demand.rates[0]
+        grown_cost = self.problem.reroute_cost * float((self.problem.usage @ (demand.rates[-1] - first)).sum())
         for _ in range(_MAX_ROUNDS):
             self.supply.write(lp)
             lp.cost[self._overflow] = penalty
@@ -126,6 +128,7 @@ class PathProgram:
             search, worth = self._search(review.prices, barred, bans, vertex)
             saving = float(rates @ np.maximum(worth - search.cost, 0))
             cost = vertex.cost + review.cost - lp.cost[: self.supply.columns] @ vertex.values[: self.supply.columns]
+            cost += grown_cost
             scale = max(abs(cost), 1e-7 * dearest * unit)
             fits = vertex.values[self._overflow].max() <= 1e-7 * unit
             if fits:
@@ -165,6 +168,8 @@ class PathProgram:
         if self._moves is not None:
             before = demand.rates[0] if demand.previous_rates is None else demand.previous_rates
             self._moves.pose(demand.hours, demand.previous, before, RAMP_PENALTY * dearest * self._weight.max())
+            if demand.previous:
+                pool.add(*paths_of(problem, demand.previous))
         pool.reprice()
         closed = self._closed(demand.closed)
         shut, barred, bans = pool.visits(closed), np.where(closed, np.inf, 0), None
@@ -195,9 +200,9 @@ class PathProgram:
         """With what a unit of each commodity pays now."""
         worth = vertex.duals[self._commodities] * self._weight
         if self._moves is not None:
-            usual, own = self._moves.tolls(vertex.duals)
+            own = self._moves.tolls(vertex.duals)
             both = zip(vars(own).values(), vars(tolls).values(), strict=True) if tolls else None
-            worth, tolls = worth - usual, Tolls(*map(np.concatenate, both)) if both else own
+            tolls = Tolls(*map(np.concatenate, both)) if both else own
         return Search(self.layers, self._stay(prices, barred), tolls), worth
 
     def _extend(self, search: Search, worth: Floats, rates: Floats, dearest: float) -> bool:

@@ -65,7 +65,7 @@ class Router:
         problem, counts = self._problem, np.asarray(ready, float)
         previous = previous if moves_matter(problem) else None
         costless = self._free and previous is None
-        rates_matter = not costless or np.count_nonzero(counts, axis=1).max() > self._few
+        rates_matter = not costless or int(np.count_nonzero(counts, axis=1).max()) > self._few
         question = (
             counts.tobytes(),
             rates_matter and (rates.tobytes(), hours),
