@@ -47,8 +47,10 @@ def fetch_history(
         try:
             return read_history(settings, queries, first, end, stride, secrets, signed)
         except QueryError as error:
-            hint = f"--prometheus stands for prometheus.url, and {TOKEN_VARIABLE} for its bearerToken"
-            raise InputError(f"{error} (here {hint})" if "prometheus." in str(error) else str(error)) from None
+            message = str(error).replace("prometheus.url", "--prometheus")
+            if error.reason in ("Unauthorized", "BadCredentials"):
+                message += f". A backtest reads no Secrets: put a token in {TOKEN_VARIABLE}, or a login in the URL."
+            raise InputError(message) from None
 
     times, rates = query([flow.query for flow in spec.flows], start)
     for flow, column in zip(spec.flows, rates.T, strict=True):
