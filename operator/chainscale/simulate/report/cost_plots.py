@@ -9,7 +9,7 @@ from chainscale.simulate.score import COST_KINDS, Score
 from chainscale.simulate.wording import money, percent
 
 _WIDTH, _HEIGHT = 500, 290
-_BAR_WIDTH = 410
+_BAR_WIDTH = 385  # leaves room for a sum in the millions
 
 
 def cost_plot(comparison: Comparison) -> list[Markup]:
