@@ -47,10 +47,10 @@ class ApiProxy(background.Server):
         self._ca.issue_cert(host).configure_cert(tls)
         super().__init__(host, tls)
 
-    def kubeconfig(self):
-        authority = base64.b64encode(self._ca.cert_pem.bytes()).decode()
-        server = {"server": f"https://{self.host}:{self.port}", "certificate-authority-data": authority}
-        return {
+    def client_files(self):
+        """A kubeconfig named `config`, and the file that it refers to."""
+        server = {"server": f"https://{self.host}:{self.port}", "certificate-authority": "ca.crt"}
+        config = {
             "apiVersion": "v1",
             "kind": "Config",
             "clusters": [{"name": "proxy", "cluster": server}],
@@ -58,6 +58,7 @@ class ApiProxy(background.Server):
             "contexts": [{"name": "proxy", "context": {"cluster": "proxy", "user": "pod"}}],
             "current-context": "proxy",
         }
+        return {"config": json.dumps(config), "ca.crt": self._ca.cert_pem.bytes().decode()}
 
     def writes(self, since):
         return [call for call in list(self.calls) if call.time > since and call.is_write]

@@ -19,7 +19,7 @@ class Release:
         repository, _, tag = os.environ["OPERATOR_IMAGE"].rpartition(":")
         self._values = {"image": {"repository": repository, "tag": tag}, "replicaCount": 1, "crds": {"enabled": False}}
         if proxy:
-            api.apply("ConfigMap", "kubeconfig", namespace, data={"config": json.dumps(proxy.kubeconfig())})
+            api.apply("ConfigMap", "kubeconfig", namespace, data=proxy.client_files())
             self._values |= {
                 "extraEnv": [{"name": "KUBECONFIG", "value": "/proxy/config"}],
                 "extraVolumes": [{"name": "proxy", "configMap": {"name": "kubeconfig"}}],
