@@ -450,6 +450,13 @@ spec:
                 x-kubernetes-validations:
                 - rule: has(self.gateway) || has(self.configMap)
                   message: 'needs gateway (for HTTP) or configMap (for any other data plane), such as gateway: {name: chains}'
+                - rule: '!has(self.gateway) || (has(self.hopGateway) ? !((!has(self.hopGateway.name) || has(self.gateway.name)
+                    && self.hopGateway.name == self.gateway.name) && (!has(self.hopGateway.__namespace__) || has(self.gateway.__namespace__)
+                    && self.hopGateway.__namespace__ == self.gateway.__namespace__) && self.hopGateway.listener == self.gateway.listener)
+                    : self.gateway.listener != ''hop'')'
+                  message: 'is also the entry listener, so clients could skip functions: give the hops a listener of their
+                    own'
+                  fieldPath: .hopGateway.listener
               placement:
                 type: object
                 description: Which nodes may be used, and how they form sites.

@@ -44,7 +44,7 @@ def full_spec():
         },
         "routing": {
             "gateway": {"name": "chains", "namespace": "default", "listener": "entry"},
-            "hopGateway": {"name": "inner", "namespace": "default", "listener": "hop", "url": "http://inner:8001"},
+            "hopGateway": {"name": "inner", "namespace": "default", "listener": "entry", "url": "http://inner:8001"},
             "configMap": {"name": "weights"},
             "drainTime": "0s",
         },
@@ -132,6 +132,8 @@ WRONG = [
     Wrong("prometheus.headers", {"A b": "c"}, "spec.prometheus.headers['A b']", "spec.prometheus.headers"),
     Wrong("routing", REMOVE, "spec.routing: is required", "spec.routing"),
     Wrong("routing", {}, "spec.routing: needs gateway (for HTTP) or configMap", "spec.routing"),
+    Wrong("routing.hopGateway", {"listener": "entry"}, "is also the entry listener", "routing.hopGateway.listener"),
+    Wrong("routing", {"gateway": {"name": "a", "listener": "hop"}}, "skip functions", "routing.hopGateway.listener"),
     Wrong("routing.configMap.name", "Weights", "write lower-case", "spec.routing.configMap.name"),
     Wrong("placement.maxSiteShare", 50, "must be at most 1, not 50", "spec.placement.maxSiteShare"),
     Wrong("placement.nodeSelector", {"gpu": True}, "not true; put it in quotes", "spec.placement.nodeSelector"),
