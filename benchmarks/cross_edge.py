@@ -133,7 +133,8 @@ def main() -> None:
             panel.set_xscale("log")
             panel.set_xticks(STARTUP_HOURS, map(str, STARTUP_HOURS))
             panel.set_xlabel("Price of a start, in hours of running")
-            panel.legend()
+        policies.legend()
+        roundings.legend(loc="center left")
 
 
 if __name__ == "__main__":

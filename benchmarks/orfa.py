@@ -104,7 +104,7 @@ def main() -> None:
         for panel, network in zip(panels, NETWORKS, strict=True):
             panel.plot(SHOCKS, [results[network, SITES, shock][:-1] for shock in SHOCKS], "o-", label=SCHEMES)
             panel.set(title=f"{SITES} sites, {network}", xscale="log", xlabel="Shock level", ylabel="Cost / bound")
-        panels[0].legend()
+        panels[1].legend()
 
 
 if __name__ == "__main__":
