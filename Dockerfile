@@ -32,6 +32,8 @@ RUN python3 -m pip --python /opt/chainscale/bin/python install --no-cache-dir --
 FROM dependencies
 # The problems are small: more BLAS threads only spend the pod's CPU quota on waiting.
 ENV PATH=/opt/chainscale/bin:$PATH PYTHONUNBUFFERED=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+# Libraries look the user's name up, and no id that this may run as is in /etc/passwd.
+ENV USER=chainscale
 USER 65532:65532
 ENTRYPOINT ["chainscale"]
 CMD ["run"]
