@@ -7,6 +7,7 @@ import argparse
 import resource
 import time
 from dataclasses import replace
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -24,9 +25,8 @@ from chainscale.solvers.robust.uncertainty import UncertaintySet
 from chainscale.spec import Algorithm
 
 TRIALS = 20
-PENALTY = 100.0
-RHC = Algorithm.model_validate({"rhc": {"slot": "1h", "window": 4, "rampPenalty": PENALTY}})
-POLICIES = ("RAP", "RHC", "Robustified RHC")
+# Each with its penalty for passing a ramp. The paper's is 100, beside costs whose scale it does not give.
+POLICIES = {"RAP": 100, "RHC": 100, "Robustified RHC": 100, "RHC, penalty 2,000": 2000}
 
 
 class Size(NamedTuple):
@@ -72,7 +72,8 @@ def vary_error(size: Size) -> None:
 def play(episode: Episode, demand: Floats, policy: str) -> tuple[float, int]:
     """The cost with penalties, and in how many slots a ramp was passed or the projection stepped in."""
     problem, forecast = episode.setting.problem, episode.uncertainty.centre
-    rhc, memory, penalty, events = Rhc(problem, RHC), {}, 0.0, 0
+    options = {"slot": "1h", "window": 4, "rampPenalty": POLICIES[policy]}
+    rhc, memory, penalty, events = Rhc(problem, Algorithm.model_validate({"rhc": options})), {}, 0.0, 0
     for hour, rates in enumerate(demand):
         episode, last = episode.seeing(hour, rates), episode.last
         if policy == "RAP":
@@ -94,31 +95,34 @@ def play(episode: Episode, demand: Floats, policy: str) -> tuple[float, int]:
             now = replace(now, deployed=last.replicas, routing=last.routing, routed_rates=last.rates)
         memory, plan = rhc.decide(memory, now)
         wanted = Allocation(plan.replicas, plan.routing, rates)
-        episode = episode.taking(wanted) if policy == "RHC" else episode.nearest(wanted)
+        episode = episode.taking(wanted) if policy.startswith("RHC") else episode.nearest(wanted)
         excess = np.maximum(episode.setting.rerouted(last, episode.last) - problem.ramp_traffic, 0).sum() if last else 0
-        penalty += PENALTY * excess
+        penalty += POLICIES[policy] * excess
         events += excess > 1e-3 or episode.setting.rerouted(wanted, episode.last).max() > 1e-3
     return episode.spent + penalty, events
+
+
+def trial(episode: Episode, variability: float, seed: int) -> Floats:
+    """[policies, 2] Each one's cost over a lower bound on the optimum, and its events."""
+    demand = real_demand(episode.uncertainty, variability, seed)
+    offline = Scheduler(episode.setting, UncertaintySet.around(demand), episode.certificate.policy.paths)
+    optimum = offline.solve(2e-3, patience=20).bound.at(demand)
+    return np.array([play(episode, demand, policy) for policy in POLICIES]) / (optimum, 1)
 
 
 def run_trials(size: Size) -> None:
     episode = designed(network(size.servers, size.flows), uncertainty(size.slots, size.flows, 0.2))
     certified, rows = episode.certificate.ratio, []
     with figure("rhc-trials", columns=3) as panels:
-        for axes, (label, variability) in zip(panels, {"1/30": 1 / 30, "1": 1, "20": 20}.items(), strict=True):
-            results = []
-            for seed in range(TRIALS):
-                demand = real_demand(episode.uncertainty, variability, seed)
-                offline = Scheduler(episode.setting, UncertaintySet.around(demand), episode.certificate.policy.paths)
-                optimum = offline.solve(1e-3, patience=20).bound.at(demand)
-                results.append([np.divide(play(episode, demand, policy), (optimum, 1)) for policy in POLICIES])
+        for axes, variability in zip(panels, ("1/30", "1", "20"), strict=True):
+            results = [trial(episode, float(Fraction(variability)), seed) for seed in range(TRIALS)]
             for policy, (ratios, events) in zip(POLICIES, np.transpose(results, (1, 2, 0)), strict=True):
                 above, share = int((ratios > certified).sum()), f"{events.mean() / size.slots:.0%}"
-                rows.append([label, policy, ratios.mean(), ratios.max(), above, share])
+                rows.append([variability, policy, ratios.mean(), ratios.max(), above, share])
                 axes.ecdf(ratios, label=policy)
             axes.axvline(certified, color="black", linestyle=":", label="certified")
-            axes.set(title=f"Variability {label}", xlabel="Cost / optimum", ylabel="Share of trials")
-        panels[0].legend(loc="center right")
+            axes.set(title=f"Variability {variability}", xlabel="Cost / optimum", ylabel="Share of trials")
+        panels[0].legend(loc="center")
     header = ["Variability", "Policy", "Mean", "Worst", "Trials above", "Slots penalised or projected"]
     print_table(header, rows, f"Figure 3: {size}, certified ratio {certified:.4g}")
 
@@ -153,7 +157,7 @@ PARTS = {
     "design": (time_design, PAPER, PAPER),
     "error": (vary_error, Size(50, 8, 16), PAPER),
     "trials": (run_trials, Size(12, 4, 10), Size(50, 10, 24)),
-    "switching": (vary_switching, Size(12, 4, 16), Size(50, 10, 24)),
+    "switching": (vary_switching, Size(12, 3, 12), Size(50, 10, 24)),
 }
 
 

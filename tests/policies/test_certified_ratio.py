@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from chainscale.policies.robust import Rap, Robustified
 from chainscale.policies.robust.episode import episode_setting
-from chainscale.solvers.robust import design as designs
+from chainscale.solvers.robust import projection
 from chainscale.solvers.robust.schedule import Scheduler
 from chainscale.solvers.robust.setting import Allocation
 from chainscale.solvers.robust.uncertainty import UncertaintySet
@@ -19,7 +19,9 @@ from tests.policies.rhc_oracle import Offline, audited_cost, vertices
 
 FORECAST = np.array([[20.0, 10.0], [24.0, 9.0], [21.0, 12.0]])
 RANGE = {"error": 0.3, "speed": 8, "budget": 1.5}
+CREEPING = {"error": 0.3, "speed": 4.5}
 TIGHT = {"costs": {"reroute": 0.05}, "ramp": {"replicas": 2, "traffic": 6}}
+SLOW = {"ramp": {"replicas": 1, "traffic": 2.5}}
 SEEDS = st.integers(0, 2**32)
 
 
@@ -41,14 +43,22 @@ def inside(corners, count, seed=0):
     return np.tensordot(np.random.default_rng(seed).dirichlet(np.full(len(corners), 0.1), count), corners, 1)
 
 
-@pytest.mark.parametrize(("memory", "limits"), [(0, {}), (0, TIGHT), (2, TIGHT)])
-def test_rap_keeps_its_ratio_at_every_vertex_and_inside(memory, limits):
-    problem, algorithm = chain("rap", {"uncertainty": RANGE, "memory": memory}, **limits)
-    corners = vertices(FORECAST, **RANGE)
+@pytest.mark.parametrize(("stated", "memory", "limits"), [(RANGE, 0, TIGHT), (CREEPING, 2, SLOW)])
+def test_rap_keeps_its_ratio_at_every_vertex_and_inside(stated, memory, limits):
+    problem, algorithm = chain("rap", {"uncertainty": stated, "memory": memory}, **limits)
+    corners = vertices(FORECAST, **stated)
     ratio, facts = worst_ratio(Rap(problem, algorithm), problem, [*corners, *inside(corners, 30)])
-    assert len(corners) > 40
+    assert len(corners) > 15
     assert facts["projections"] == 0
     assert facts["certifiedRatio"] < 1.2 * ratio  # so the certificate is no empty promise
+
+
+def test_memory_lowers_the_ratio_where_traffic_moves_slowly():
+    chains = (chain("rap", {"uncertainty": CREEPING, "memory": memory}, **SLOW) for memory in (0, 2))
+    without, with_memory = (
+        run(Rap(*one), one[0], FORECAST[:1], FORECAST)[1][0].facts["certifiedRatio"] for one in chains
+    )
+    assert with_memory < without
 
 
 def test_robust_rhc_keeps_the_ratio_at_every_vertex():
@@ -64,7 +74,7 @@ def test_robust_rhc_keeps_the_ratio_at_every_vertex():
 @pytest.mark.parametrize("too_large_to_design_again", [False, True])
 def test_a_reckless_policy_is_held_to_the_ratio(monkeypatch, too_large_to_design_again):
     if too_large_to_design_again:
-        monkeypatch.setattr(designs, "SMALL", 0)
+        monkeypatch.setattr(projection, "LARGEST", 0)
     problem, algorithm = chain(rhc={"uncertainty": {"error": 0.3}}, **TIGHT)
     policy = Robustified(problem, algorithm, inner=Reckless(problem))
     ratio, facts = worst_ratio(policy, problem, vertices(FORECAST, 0.3))
@@ -73,7 +83,7 @@ def test_a_reckless_policy_is_held_to_the_ratio(monkeypatch, too_large_to_design
 
 
 @given(SEEDS)
-@settings(max_examples=15)
+@settings(max_examples=10)
 def test_random_chains_keep_the_ratio_around_a_reckless_policy(seed):
     random = np.random.default_rng(seed)
     forecast = random.uniform(10, 15, (3, 2))

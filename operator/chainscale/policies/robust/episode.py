@@ -7,9 +7,9 @@ import numpy as np
 
 from chainscale.model import Floats, Problem
 from chainscale.policies.rhc import checksum
-from chainscale.solvers.robust.design import project
 from chainscale.solvers.robust.lp import UnsolvedError
 from chainscale.solvers.robust.policy import Certificate, Check
+from chainscale.solvers.robust.projection import project
 from chainscale.solvers.robust.setting import SLACK, Allocation, Setting, scarce_budget, site_caps
 from chainscale.solvers.robust.uncertainty import UncertaintySet
 

@@ -77,7 +77,7 @@ class Scheduler:
             cost, found = lp.objective + float((reward * demand).sum()), self._multipliers()
             idle, lowest = idle + 1 if lp.objective > lowest - gap * cost / 4 else 0, lp.objective
             bound, cheapest = price(setting, found, self._set.high)
-            if bound.at(demand) < cost * (1 - gap) and self._set.width.any():
+            if bound.at(demand) < cost * (1 - gap):
                 best.append(price(setting, found.of_the_used(), self._set.high)[0])
             best = [max([bound, *best], key=lambda option: option.at(demand))]
             replicas = np.clip(lp.values[self._replicas], setting.lower, setting.upper)
