@@ -175,3 +175,12 @@ async def test_a_rotated_secret_is_read_and_never_shown(world):
         await world.run(6)
         assert world.secrets == {("login", "token"): token}
     assert "-secret" not in str({kind: named for kind, named in world.api.objects.items() if kind != "secrets"})
+
+
+async def test_hops_may_not_use_the_entry_listener(world):
+    await world.create()
+    start = now()
+    world.edit(routing={"hopGateway": {"namespace": "default", "listener": "entry"}})
+    await world.run(5)
+    assert world.verdict("Ready") == ("False", "InvalidSpec")
+    assert not world.writes(start, *APPLIED)

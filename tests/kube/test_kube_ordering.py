@@ -90,6 +90,18 @@ async def test_a_new_function_that_never_starts_takes_no_traffic(world):
     assert not world.failures
 
 
+@both
+async def test_a_new_function_that_has_no_room_leaves_the_old_one_serving(world, routing):
+    await world.create(routing=routing)
+    unplaceable = function("ids")
+    unplaceable["template"]["spec"]["nodeSelector"] = {"no": "such-node"}
+    world.edit(functions=[unplaceable])
+    await world.run(90)
+    assert world.verdict("Ready") == ("False", "NoRoom")
+    assert world.orders() == {("fw",)}
+    assert not world.failures
+
+
 async def test_no_pod_goes_until_the_gateway_accepts_the_new_weights(world):
     world.answers["web"] = 25
     await world.create()

@@ -13,6 +13,7 @@ from chainscale.kube.api import Api, ApiError
 from chainscale.kube.cluster import Cluster
 from chainscale.kube.conditions import Outcome
 from chainscale.kube.decider import Decider
+from chainscale.kube.httproutes import listeners
 from chainscale.kube.kinds import Json
 from chainscale.kube.names import Owner
 from chainscale.kube.ports import Services
@@ -55,7 +56,10 @@ class Cycle:
         if generation > self._generation:
             self._generation = generation
             try:
-                self.spec, self._invalid = parse_spec(spec), ""
+                parsed = parse_spec(spec)
+                if (attached := listeners(self._owner, parsed)) and attached[0] == attached[1]:
+                    raise InputError("routing.hopGateway names the entry listener: give hops a listener of their own")
+                self.spec, self._invalid = parsed, ""
             except InputError as error:
                 self._invalid = str(error)
             self.hurry()

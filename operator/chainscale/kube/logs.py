@@ -33,4 +33,4 @@ def configure_logs(level: str, as_json: bool) -> None:
     logging.basicConfig(level=logging.ERROR, handlers=[handler], force=True)
     logging.captureWarnings(True)
     logging.getLogger("chainscale").setLevel(level.upper())
-    logging.getLogger("kopf._cogs.clients").setLevel(logging.CRITICAL)  # each retry, with the headers of its request
+    logging.getLogger("kopf").setLevel(logging.CRITICAL)  # it reports every retry, and we report when it gives up

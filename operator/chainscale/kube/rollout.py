@@ -79,9 +79,12 @@ class Rollout:
             spared = {(DEPLOYMENT.name, name) for name in held}
             spared |= {(SERVICE.name, name) for name in {*held, *routes.services, *config.services}}
 
-        # A flow that passes a function scaled to zero has nowhere better to go.
+        # A flow that passes a function scaled to zero has nowhere better to go, but one whose new layout finds no room
+        # stays on its old one.
         totals = target.decision.replicas.sum(1)
         idle = {flow.name for flow in problem.flows if not totals[list(flow.through)].all()}
+        if target.decision.shortfall:
+            idle -= routes.behind | config.behind
         if routes.acknowledged and config.acknowledged and (routes.stale | config.stale) <= idle:
             until = now + seconds(spec.routing.drain_time) + (GATEWAY_LAG if objects[HTTP_ROUTE.name] else 0)
             self._drain.start(until)
