@@ -146,17 +146,14 @@ def routing_cost(problem, ready, rates, hours, traffic=None):
     return _least(arcs.cost, [*arcs.rules, arcs.load <= ready])
 
 
-def horizon_cost(problem, rates, prices, hours, before=None, traffic=None):
-    cost, rules = 0, []
+def horizon_cost(problem, rates, prices, hours):
+    cost, rules, before = 0, [], None
     for row, price in zip(rates, prices, strict=True):
         replicas, arcs = cp.Variable(problem.shape, nonneg=True), Arcs(problem, row, hours)
-        if traffic:
-            arcs.follow(problem, traffic)
         cost += arcs.cost + hours * cp.sum(cp.multiply(problem.running * price, replicas))
         rules += [*arcs.rules, *limit_rules(problem, replicas), arcs.load <= replicas]
         if before is not None:
             cost += cp.sum(cp.multiply(problem.startup, cp.pos(replicas - before)))
             cost += cp.sum(cp.multiply(problem.shutdown, cp.pos(before - replicas)))
-            rules += [cp.abs(replicas - before) <= problem.ramp_replicas] * bool(problem.ramp_replicas < np.inf)
-        before, traffic = replicas, arcs.traffic
+        before = replicas
     return _least(cost, rules)

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import kl_div
 
-from chainscale.model import hourly_cost, switching_cost, traffic_change
+from chainscale.model import hourly_cost, traffic_change
 from chainscale.policies.orfa import Orfa
-from chainscale.solvers import LookAhead, Router, bound, offline_bound
+from chainscale.solvers import Router, bound, offline_bound
 from chainscale.spec import Algorithm
 from tests.chains import slot
 from tests.solvers import arc_oracle as oracle
@@ -122,33 +122,6 @@ def test_the_router_finds_the_cheapest_routes(kind, seed):
             cost = hours * standing_cost(problem, 0 * ready, routing, rates, problem.price_factor)
             assert_as_cheap(cost + moving_cost(problem, previous, routed, routing, rates), least)
         previous, routed = routing, rates
-
-
-@kinds
-@settings(max_examples=5)
-@given(seeds)
-def test_the_look_ahead_finds_the_cheapest_course(kind, seed):
-    problem, rng, trace, hours = case(seed, kind)
-    problem = replace(problem, ramp_replicas=rng.choice([2.0, np.inf]))
-    solver, start, routing, routed = LookAhead(problem), None, None, None
-    for rates in (trace, trace[::-1]):
-        prices = problem.price_factor * rng.uniform(0.5, 2, (len(rates), problem.shape[1]))
-        course = solver.plan(rates, prices, hours, start, routing, routed)
-        least = oracle.horizon_cost(
-            problem, rates, prices, hours, start, routing and oracle.traffic_tables(problem, routing, routed)
-        )
-        cost = 0.0
-        for replicas, routes, row, price in zip(course.replicas, course.routings, rates, prices, strict=True):
-            assert_whole(problem, routes)
-            assert_within_limits(problem, replicas)
-            if least is not None:
-                assert_carried(problem, replicas, routes, row)
-                cost += hours * standing_cost(problem, replicas, routes, row, price)
-                cost += moving_cost(problem, routing, routed, routes, row)
-                cost += 0 if start is None else sum(switching_cost(problem, start, replicas))
-            start, routing, routed = replicas, routes, row
-        if least is not None:
-            assert_as_cheap(cost, least)
 
 
 @pytest.mark.parametrize("kind", ["plain", "limits", "free network", "magnitudes"])

@@ -37,7 +37,8 @@ class Orfa:
                 return {"replicas": plan.replicas}, plan
 
         curve = self._curve(slot, previous)
-        placed = self._placer.place(curve, slot.lower, slot.upper, slot.demand, slot.hours, routing, routed)
+        before = (routing, routed) if routing and routed is not None else None
+        placed = self._placer.place(curve, slot.lower, slot.upper, slot.demand, slot.hours, before)
         plan = Plan(placed.replicas, placed.routing)
         at_rest = previous is not None and (np.abs(plan.replicas - previous) <= _AT_REST * previous).all()
         self._resting = (question, plan) if at_rest else None

@@ -2,9 +2,8 @@
 
 from chainscale.solvers.bound import offline_bound
 from chainscale.solvers.entropy import Curve
-from chainscale.solvers.horizon import Course, LookAhead
 from chainscale.solvers.moves import moves_matter
 from chainscale.solvers.placer import Placement, Placer
 from chainscale.solvers.router import Router
 
-__all__ = ["Course", "Curve", "LookAhead", "Placement", "Placer", "Router", "moves_matter", "offline_bound"]
+__all__ = ["Curve", "Placement", "Placer", "Router", "moves_matter", "offline_bound"]

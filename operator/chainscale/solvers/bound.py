@@ -5,11 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from chainscale.model import Floats, Problem
+from chainscale.solvers.layers import Layers, network_is_free
 from chainscale.solvers.limits import Limits
-from chainscale.solvers.program import Demand, PathProgram, network_is_free
-from chainscale.solvers.schedule import Schedule, ScheduleSupply
+from chainscale.solvers.pricing import Search
+from chainscale.solvers.program import Demand, PathProgram
+from chainscale.solvers.schedule import ScheduleSupply
 
-WINDOW_CELLS = 600
+WINDOW_CELLS = 600  # the simplex method slows faster than a window grows
+MOST_WORK = 8e6  # rows times cells squared, which is about how the time grows
+_LOOK_AHEAD = 8  # times the slots in which a replica's running cost equals that of its start and stop
 _GAP = 1e-6
 
 
@@ -18,68 +22,65 @@ def offline_bound(problem: Problem, rates: Floats, prices: Floats, hours: Floats
 
     It keeps caps, budgets and maximum counts; a row that they leave no room for counts for the part that fits. It
     leaves out minimum counts, the share per site, ramps and the reroute cost, all of which can only add to a cost.
-
-    The trace is solved in overlapping windows. What passes from one to the next is not a count of replicas but the
-    dual price of one, so the windows' duals join into one dual solution, and its value is a bound whatever their length.
+    A trace that would take minutes is averaged over runs of rows first, which can only lower the bound.
     """
-    rows = len(rates)
-    if not rows:
+    if not len(rates):
         return 0.0
-    spans, prices = np.broadcast_to(hours, rows), np.broadcast_to(prices, (rows, problem.shape[1]))
+    spans, prices = np.broadcast_to(hours, len(rates)), np.broadcast_to(prices, (len(rates), problem.shape[1]))
     problem = replace(problem, min_replicas=np.zeros(problem.shape[0]), reroute_cost=0.0, ramp_traffic=np.inf)
     if _sites_are_alike(problem, prices):
         problem, prices = _as_one_site(problem), prices[:, :1]
+    table = np.column_stack([rates, prices])
+    starts = np.flatnonzero(np.append(True, (table[1:] != table[:-1]).any(1)))
+    most_rows = max(MOST_WORK / problem.capacity.size**2, 12)
+    starts = starts[:: int(np.ceil(len(starts) / most_rows))]
+    merged = np.add.reduceat(spans, starts)
+    means = np.add.reduceat(rates * spans[:, None], starts) / np.maximum(merged, 1e-300)[:, None]
+    peaks, lowest = np.maximum.reduceat(rates, starts), np.minimum.reduceat(prices, starts)
+    return max(_by_windows(problem, means, peaks, lowest, merged), 0.0)
+
+
+def _by_windows(problem: Problem, rates: Floats, peaks: Floats, prices: Floats, hours: Floats) -> float:
+    """Solves overlapping windows, and passes from one to the next not a count of replicas but the dual price of one.
+
+    So the windows' duals join into one dual solution, whose value is a bound however short or badly solved they are.
+    """
     limits, none = Limits(problem), np.zeros(problem.shape)
     widest = limits.room(rates.max(0), none, problem.limit)
     length = max(WINDOW_CELLS // problem.capacity.size, 4)
-    overlap = min(_memory(problem, prices, spans), 2 * length)
+    switching = (problem.startup + problem.shutdown) / np.maximum(
+        problem.running * prices.mean(0) * hours.mean(), 1e-99
+    )
+    overlap = int(np.clip(_LOOK_AHEAD * switching.max() + 1, length / 3, 2 * length))
     total, growth, first = 0.0, none, 0
     built: tuple[ScheduleSupply, PathProgram] | None = None
-    while first < rows:
-        window = slice(first, min(first + length + overlap, rows))
-        slots = window.stop - first
-        kept = slots if window.stop == rows else length
-        fits = widest.carried.min() == 1
-        rooms = [widest if fits else limits.room(row, none, problem.limit, widest.upper) for row in rates[window]]
+    while first < len(rates):
+        window = slice(first, min(first + length + overlap, len(rates)))
+        kept = window.stop - first if window.stop == len(rates) else length
+        rooms = [widest] * (window.stop - first)
+        if widest.carried.min() < 1:
+            rooms = [limits.room(row, none, problem.limit, widest.upper) for row in rates[window]]
         carried = np.array([room.carried for room in rooms])
-        if built is None or not np.array_equal(built[1].carried, carried):
-            supply = ScheduleSupply(problem, limits, slots, ramped=False)
-            built = supply, PathProgram(problem, supply, carried)
-        schedule = Schedule.of(problem, rooms, prices[window], spans[window])
-        schedule.running[0] += growth
-        values, growths = _dual_solution(
-            *built, schedule, Demand(rates[window], spans[window], schedule.upper <= 0), kept
-        )
-        total, growth, first = total + values, growths, first + kept
-    return max(total, 0.0)
+        if built is None or not np.array_equal(built[1].layers.carried, carried):
+            supply = ScheduleSupply(problem, limits, len(rooms))
+            built = supply, PathProgram(Layers(problem, carried), supply)
+        supply, program = built
+        running = problem.running * (prices[window] * hours[window, None])[:, None]
+        running[0] += growth
+        supply.pose(running, rooms)
+        demand = Demand(rates[window], hours[window], supply.upper <= 0, peaks=peaks[window])
+        values, growths = _dual_solution(supply, program, demand)
+        total, growth, first = total + float(values[:kept].sum()), growths[kept], first + kept
+    return total
 
 
-def _dual_solution(
-    supply: ScheduleSupply, program: PathProgram, schedule: Schedule, demand: Demand, kept: int
-) -> tuple[float, Floats]:
-    """The Lagrangian's least value over the first `kept` slots, and the price of growth into the next."""
-    problem = program.problem
-    supply.pose(schedule, 0.0)
-    solution = program.solve(demand, np.inf, _GAP)
-    duals = solution.duals if solution else np.zeros(schedule.running.size + supply.rows)
-    prices = solution.review.prices if solution else np.zeros(schedule.running.shape)
-    growth = np.concatenate([supply.growth(duals), np.zeros((1, *problem.shape))])
-    growth = growth.clip(-problem.shutdown, problem.startup)
-    limit_duals = np.where(np.isfinite(schedule.row_upper), supply.limit_duals(duals).clip(max=0), 0)
-    margin = schedule.running + supply.charges(limit_duals) - np.diff(growth, axis=0) - prices
-    value = (margin.clip(max=0) * schedule.upper).sum((1, 2))
-    value += (limit_duals * np.where(limit_duals < 0, schedule.row_upper, 0)).sum(1)
-    value += program.least_cost(demand, prices).sum(1)
-    return float(value[:kept].sum()), growth[kept]
-
-
-def _memory(problem: Problem, prices: Floats, hours: Floats) -> int:
-    """Slots over which a start still matters: until a saving of a few percent of the running cost has repaid it."""
-    running = problem.running * prices.mean(0) * hours.mean()
-    return int(min(OVER * ((problem.startup + problem.shutdown) / np.maximum(running, 1e-100)).max(), 1e6)) + 1
-
-
-OVER = 8
+def _dual_solution(supply: ScheduleSupply, program: PathProgram, demand: Demand) -> tuple[Floats, Floats]:
+    """Each slot's part of the Lagrangian's least value, and the price of growth into each."""
+    solution, layers = program.solve(demand, np.inf, _GAP), program.layers
+    duals = solution.duals if solution else np.zeros(supply.upper.size + supply.rows)
+    prices = solution.review.prices if solution else np.zeros(supply.upper.shape)
+    cheapest = Search(layers, layers.stay(prices) + layers.barrier(demand.closed)).cost.reshape(demand.rates.shape)
+    return supply.least_cost(duals, prices) + (cheapest * demand.rates).sum(1), supply.growth(duals)
 
 
 def _sites_are_alike(problem: Problem, prices: Floats) -> bool:

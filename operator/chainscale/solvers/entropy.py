@@ -8,9 +8,9 @@ import numpy as np
 from chainscale.model import Floats, Problem
 from chainscale.solvers.limits import Limits, Room
 from chainscale.solvers.lp import LinearProgram, join
-from chainscale.solvers.program import Review
+from chainscale.solvers.supply import Review
 
-_RUNGS = np.array([-81, -27, -9, -3, -1, 0, 1, 3, 9, 27, 81])  # breakpoints around the centre, on a log scale
+_RUNGS = np.array([-160, -40, -10, -1, 0, 1, 10, 40, 160])  # breakpoints around the centre, on a log scale
 _PIECES = len(_RUNGS) + 2
 
 
@@ -77,8 +77,8 @@ class EntropySupply:
         start, width = points[:, :, :-1] + curve.offset, points[:, :, 1:] - points[:, :, :-1]
         growth = width / start + 1e-100
         mean_log = np.log(start / curve.anchor[:, :, None]) + (1 + 1 / growth) * np.log1p(growth) - 1
-        chord = curve.running[:, :, None] + curve.weight[:, :, None] * mean_log
-        lp.cost[: self.columns], lp.upper[: self.columns] = chord.ravel(), width.ravel()
+        self._chords = (curve.running[:, :, None] + curve.weight[:, :, None] * mean_log).ravel()
+        lp.cost[: self.columns], lp.upper[: self.columns] = self._chords, width.ravel()
         first, own = slice(0, self.columns, _PIECES), slice(self._cells, self._cells + self.rows)
         lp.lower[first], lp.upper[first] = room.lower.ravel(), points[:, :, 1].ravel()
         lp.row_lower[own], lp.row_upper[own] = room.row_lower, room.row_upper
@@ -86,7 +86,7 @@ class EntropySupply:
     def review(self, values: Floats, duals: Floats) -> Review:
         curve, room, shape = self._curve, self._room, self._centre.shape
         replicas = np.minimum(np.maximum(values.reshape(*shape, _PIECES).sum(2), room.lower), room.upper)
-        charge = self._limits.charge(duals[self._cells : self._cells + self.rows])
+        charge = self._limits.charge(duals[None, self._cells : self._cells + self.rows])[0]
         prices = np.maximum(-duals[: self._cells].reshape(shape), 0)
         prices = np.where(replicas > 0, prices, np.maximum(self._opening + charge, prices))
         earned = prices - charge
@@ -94,7 +94,7 @@ class EntropySupply:
         error = cost - curve.cost(wished) - earned * (replicas - wished)
         self._centre, self._wished = replicas, wished
         self._reviews += 1
-        return Review(replicas[None], float(cost.sum()), float(error.sum()), prices[None])
+        return Review(replicas[None], prices[None], float(cost.sum() - self._chords @ values), float(error.sum()))
 
 
 def water_fill(curve: Curve, room: Room, needed: Floats) -> Floats | None:

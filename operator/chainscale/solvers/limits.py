@@ -43,9 +43,10 @@ class Limits:
         self._uniform = bool((problem.capacity == problem.capacity[:, :1]).all())
 
     def charge(self, duals: Floats) -> Floats:
-        """[M, I] What these rows' duals add to the cost of a replica."""
+        """[T, M, I] What these rows' `duals` [T, rows] add to the cost of a replica."""
         row, cell, value = self.matrix
-        return -np.bincount(cell, duals[row] * value, self._alone.size).reshape(self._alone.shape)
+        cells = np.arange(len(duals))[:, None] * self._alone.size + cell
+        return -np.bincount(cells.ravel(), (duals[:, row] * value).ravel()).reshape(-1, *self._alone.shape)
 
     def within_budgets(self, replicas: Floats) -> bool:
         return not len(self._site) or bool((self._spent(replicas) <= self._budget * (1 + 1e-12)).all())
@@ -113,9 +114,3 @@ class Limits:
         lp.cost[missing], lp.cost[carried], lp.cost[served] = 1e4, -1e-4, -rates / max(rates.sum(), 1e-300)
         vertex = lp.solve(price=1e-3)
         return lower if vertex is None else vertex.values[:cells].reshape(lower.shape).clip(lower, upper)
-
-
-def snap(replicas: Floats) -> Floats:
-    """Removes the arithmetic's dust from whole numbers, which rounding up would turn into a replica."""
-    whole = np.rint(replicas)
-    return np.where(np.abs(replicas - whole) <= 1e-9 * whole + 1e-13, whole, replicas)

@@ -10,9 +10,12 @@ from chainscale.model import Floats, Ints
 
 # A sparse matrix: the row, column and value of each entry.
 Entries = tuple[Ints, Ints, Floats]
+Mask = NDArray[np.bool_]
 
+_EMPTY: Entries = np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
 _OPTIONS = {
     "output_flag": False,
+    "threads": 1,
     "presolve": "off",
     "solver": "simplex",
     "simplex_scale_strategy": 0,  # `solve` is told the units, and HiGHS would scale afresh after every new column
@@ -20,6 +23,7 @@ _OPTIONS = {
     "primal_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
 }
+_CAREFUL = {"simplex_scale_strategy": 2, "primal_feasibility_tolerance": 1e-7}
 
 
 def join(*parts: tuple[Ints, Ints, Floats | float]) -> Entries:
@@ -45,21 +49,18 @@ class LinearProgram:
         self.cost, self.lower, self.upper, self.row_lower, self.row_upper = np.zeros((5, 0))
         self.add_rows(rows)
 
-    def add_rows(self, count: int) -> Ints:
-        """Empty rows, which later columns fill."""
-        first, zeros, none = len(self.row_lower), np.zeros(count), np.zeros(0, np.int32)
-        self._highs.addRows(count, zeros, zeros, 0, zeros.astype(np.int32), none, zeros[:0])
+    def add_rows(self, count: int, entries: Entries = _EMPTY) -> Ints:
+        """Fixed at 0. `entries` numbers them from 0."""
+        first, zeros = len(self.row_lower), np.zeros(count)
+        self._highs.addRows(count, zeros, zeros, *_packed(count, *entries))
         self.row_lower, self.row_upper = np.append(self.row_lower, zeros), np.append(self.row_upper, zeros)
         return np.arange(first, first + count)
 
     def add_columns(self, count: int, entries: Entries) -> Ints:
         """Free of cost, and from 0 to infinity. `entries` numbers them from 0."""
         rows, columns, values = entries
-        order = np.flatnonzero(values)
-        order = order[columns[order].argsort(kind="stable")]
-        starts = columns[order].searchsorted(np.arange(count))
         first, zeros, endless = len(self.cost), np.zeros(count), np.full(count, np.inf)
-        self._highs.addCols(count, zeros, zeros, endless, len(order), starts, rows[order], values[order])
+        self._highs.addCols(count, zeros, zeros, endless, *_packed(count, columns, rows, values))
         self.cost, self.lower = np.concatenate([self.cost, zeros]), np.concatenate([self.lower, zeros])
         self.upper = np.concatenate([self.upper, endless])
         return np.arange(first, first + count)
@@ -72,7 +73,7 @@ class LinearProgram:
         self.cost, self.lower, self.upper = self.cost[kept], self.lower[kept], self.upper[kept]
         return np.cumsum(kept) - 1
 
-    def basic(self) -> NDArray[np.bool_]:
+    def basic(self) -> Mask:
         """Which columns the last basis holds. Dropping one of them would lose the hot start."""
         variables = self._highs.getBasicVariables()[1]
         basic = np.zeros(len(self.cost), bool)
@@ -99,11 +100,21 @@ class LinearProgram:
 
     def _run_afresh(self) -> bool:
         """For numbers that defeat the quick settings."""
-        self._highs.clearSolver()
-        careful = {"simplex_scale_strategy": 2, "primal_feasibility_tolerance": 1e-7}
-        for name, value in careful.items():
-            self._highs.setOptionValue(name, value)
+        highs = self._highs
+        if highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
+            return False
+        # HiGHS refuses to run on one thread once other code in the process has given it more.
+        highs.setOptionValue("threads", 0)
+        highs.clearSolver()
+        for name, value in _CAREFUL.items():
+            highs.setOptionValue(name, value)
         solved = self._run()
-        for name in careful:
-            self._highs.setOptionValue(name, _OPTIONS[name])
+        for name in _CAREFUL:
+            highs.setOptionValue(name, _OPTIONS[name])
         return solved
+
+
+def _packed(count: int, major: Ints, minor: Ints, values: Floats) -> tuple[int, Ints, Ints, Floats]:
+    order = np.flatnonzero(values)
+    order = order[major[order].argsort(kind="stable")]
+    return len(order), major[order].searchsorted(np.arange(count)), minor[order], values[order]

@@ -6,9 +6,10 @@ import numpy as np
 
 from chainscale.model import Floats, Problem, Routing
 from chainscale.solvers.entropy import Curve, EntropySupply, water_fill
-from chainscale.solvers.limits import Limits, Room, snap
-from chainscale.solvers.moves import moves_matter, paths_of
-from chainscale.solvers.program import Demand, PathProgram, default_seconds, network_is_free
+from chainscale.solvers.layers import Layers, network_is_free
+from chainscale.solvers.limits import Limits, Room
+from chainscale.solvers.moves import moves_matter
+from chainscale.solvers.program import Demand, PathProgram, default_seconds
 from chainscale.solvers.spread import spread
 
 
@@ -39,29 +40,35 @@ class Placer:
         upper: Floats,
         rates: Floats,
         hours: float,
-        previous: Routing | None = None,
-        previous_rates: Floats | None = None,
+        before: tuple[Routing, Floats] | None = None,
     ) -> Placement:
+        """`before` is the routing in force and its rates, from which the reroute cost and the ramp count."""
         problem = self._problem
         room = self._limits.room(rates, lower, upper, curve.previous)
         if self._separable:
             replicas = water_fill(curve, room, problem.usage @ rates * room.carried / problem.capacity[:, 0])
             if replicas is not None and self._limits.within_budgets(replicas):
-                return Placement(snap(replicas), spread(problem, replicas, rates), 0.0, room.carried)
+                return Placement(_snap(replicas), spread(problem, replicas, rates), 0.0, room.carried)
 
-        known = self._routing or previous
+        known = self._routing or (before[0] if before else None)
         self._supply.pose(curve, room, known.load(problem, rates) / problem.capacity if known else curve.previous)
         program = self._program_for(room)
-        demand = Demand(rates[None], np.array([hours]), room.upper[None] <= 0, previous, previous_rates)
+        demand = Demand(rates[None], np.array([hours]), room.upper[None] <= 0, before)
         solution = program.solve(demand, self._seconds)
         if solution is None:
-            return Placement(snap(room.example), spread(problem, room.example, rates), 1.0, room.carried)
+            return Placement(_snap(room.example), spread(problem, room.example, rates), 1.0, room.carried)
         self._routing = program.routing(solution)
-        return Placement(snap(solution.review.replicas[0]), self._routing, solution.gap, room.carried)
+        return Placement(_snap(solution.review.replicas[0]), self._routing, solution.gap, room.carried)
 
     def _program_for(self, room: Room) -> PathProgram:
-        if self._program is None or (self._program.carried != room.carried).any():
-            self._program = PathProgram(self._problem, self._supply, room.carried[None])
+        if self._program is None or (self._program.layers.carried != room.carried).any():
+            self._program = PathProgram(Layers(self._problem, room.carried[None]), self._supply)
             if self._routing:
-                self._program.pool.add(*paths_of(self._problem, self._routing))
+                self._program.pool.add(*self._program.layers.paths_of(self._routing))
         return self._program
+
+
+def _snap(replicas: Floats) -> Floats:
+    """Removes the arithmetic's dust from whole numbers, which rounding up would turn into a replica."""
+    whole = np.rint(replicas)
+    return np.where(np.abs(replicas - whole) <= 1e-9 * whole + 1e-13, whole, replicas)

@@ -1,62 +1,37 @@
-"""Column generation over paths: the one solver behind placement, routing, look-ahead and the offline bound.
+"""Column generation over paths: the one solver behind ORFA's step, routing and the offline bound.
 
 The linear program holds only the paths found so far. Its duals price every cell (one function at one site in one
 slot), a search at those prices finds the paths that are missing, and what they could still save bounds the error.
 """
 
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from chainscale.model import Floats, Ints, Problem, Routing
-from chainscale.solvers.lp import Entries, LinearProgram, Vertex, join
-from chainscale.solvers.moves import Moves, Route, moves_matter, paths_of, routes_of
+from chainscale.solvers.layers import Layers, dearest_hop
+from chainscale.solvers.lp import LinearProgram, Mask, Vertex, join
+from chainscale.solvers.moves import Moves, moves_matter
 from chainscale.solvers.pool import Pool
-from chainscale.solvers.pricing import Layers, Search, Tolls
+from chainscale.solvers.pricing import Search, Tolls
 from chainscale.solvers.spread import routing_of
+from chainscale.solvers.supply import Review, Supply
 
 GAP = 1e-4
-RAMP_PENALTY = 100  # a unit beyond a ramp costs this many times the dearest way to serve one
-_MAX_ROUNDS = 1000
-_NEGLIGIBLE = 1e-8  # a flow with less of the load is beneath the LP's tolerance, and simply takes its cheapest path
-
-
-@dataclass(frozen=True)
-class Review:
-    """A supply's own account of a solution."""
-
-    replicas: Floats
-    cost: float
-    error: float  # how much of the gap is the supply's
-    prices: Floats  # of a replica's worth of load at each cell: the duals, raised wherever that is free
-
-
-class Supply(Protocol):
-    """The columns that put replicas into the cells, and rows of their own, which come after the cells' rows."""
-
-    columns: int
-    rows: int
-    entries: Entries
-    dearest: float  # the most that one replica may cost in one slot
-
-    def write(self, lp: LinearProgram) -> None:
-        """Sets its costs and bounds, before every round."""
-
-    def review(self, values: Floats, duals: Floats) -> Review: ...
+_MAX_ROUNDS = 300
+_UNITS = 100  # the LP counts a slot's load as so many units, whatever its size
+_NEGLIGIBLE = 1e-6  # in units: a smaller flow is near the LP's tolerance, and simply takes its cheapest path
 
 
 @dataclass(frozen=True)
 class Demand:
     rates: Floats  # [T, K]
     hours: Floats  # [T]
-    closed: NDArray[np.bool_]  # [T, M, I] cells to stay out of, unless a function has no other
-    previous: Routing | None = None
-    previous_rates: Floats | None = None
-    banned: Sequence[Route] = ()  # in the first slot
+    closed: Mask  # [T, M, I] cells to stay out of, unless a function has no other
+    before: tuple[Routing, Floats] | None = None  # the routing in force and its rates; for one slot only
+    banned: Ints | None = None  # numbers of routes; for one slot only
+    peaks: Floats | None = None  # [T, K] the rates that a flow's delay cost is shared out over, if not `rates`
 
 
 @dataclass(frozen=True)
@@ -65,8 +40,7 @@ class Solution:
     commodity: Ints
     sites: Ints
     share: Floats
-    cost: float
-    gap: float  # certified: no plan costs less than `cost` by more than this share of it
+    gap: float  # certified: no plan costs less by more than this share
     duals: Floats
 
 
@@ -75,169 +49,107 @@ def default_seconds(problem: Problem) -> float:
     return max(problem.interval / 3, 10.0)
 
 
-def network_is_free(problem: Problem) -> bool:
-    return not (problem.hop_cost.any() or (problem.delay_cost.any() and problem.latency.any()))
-
-
 class PathProgram:
-    def __init__(self, problem: Problem, supply: Supply, carried: Floats) -> None:
-        """`carried` [T, M] is the share of each function's load to find room for: below 1 when not all of it fits."""
-        self.problem, self.supply, self.carried = problem, supply, carried
-        self.layers = layers = Layers(problem, len(carried))
-        self._cells = len(carried) * problem.capacity.size
-        self._at = layers.slot[:, None], layers.function  # turns [T, M, I] into [N, S, I]
-        self._real = (layers.function >= 0)[:, :, None]
-        use = layers.scale[:, :, None] / problem.capacity[layers.function]
-        self._weight = use.mean(2).sum(1)  # [N] replicas per unit offered
-        self._use = use * carried[self._at][:, :, None]
-        self._prices = np.zeros((len(carried), *problem.shape))
+    """Keeps its paths and its basis from one solve to the next."""
+
+    def __init__(self, layers: Layers, supply: Supply) -> None:
+        self.layers, self._supply = layers, supply
+        self._prices = np.zeros((len(layers.carried), *layers.problem.shape))
         self._start()
 
     def _start(self) -> None:
-        supply, count = self.supply, len(self.layers.flow)
-        self._lp = lp = LinearProgram(self._cells + supply.rows + count)
-        self._commodities = slice(self._cells + supply.rows, self._cells + supply.rows + count)
-        lp.row_lower[: self._cells] = -np.inf
+        supply, cells, count = self._supply, np.arange(self._prices.size), len(self.layers.flow)
+        self._lp = lp = LinearProgram(len(cells) + supply.rows + count)
+        self._commodities = slice(len(lp.row_lower) - count, len(lp.row_lower))
+        lp.row_lower[cells] = -np.inf
         lp.add_columns(supply.columns, supply.entries)
         # Overflow keeps the program feasible while it lacks paths. Its price rises until none is left.
-        lp.add_columns(self._cells, join((np.arange(self._cells), np.arange(self._cells), -1.0)))
-        self._overflow = slice(supply.columns, supply.columns + self._cells)
-        weight = self._weight[: len(self.problem.flows)]
-        self._moves = Moves(lp, self.layers, weight) if moves_matter(self.problem) else None
-        self.pool = Pool(lp, self.layers, self._use, self._weight, self._moves)
+        self._overflow = lp.add_columns(len(cells), join((cells, cells, -1.0)))
+        self._moves = Moves(lp, self.layers) if moves_matter(self.layers.problem) else None
+        self.pool = Pool(lp, self.layers, self._moves)
 
     def solve(self, demand: Demand, seconds: float, gap: float = GAP) -> Solution | None:
         """The best solution found in time, or None if none has room for the demand."""
-        deadline = time.monotonic() + seconds
-        rates = demand.rates.ravel()
-        total = float(rates @ self._weight)
-        active = rates * self._weight > total * _NEGLIGIBLE / len(self.carried)
-        rates, unit = rates * active, max(total / len(self.carried), 1e-9) / 100
-        barred, bans, dearest = self._pose(demand, rates, unit)
-        lp, pool, penalty = self._lp, self.pool, dearest
-        best = None
-        first = demand.previous_rates if demand.previous and demand.previous_rates is not None else demand.rates[0]
-        grown_cost = self.problem.reroute_cost * float((self.problem.usage @ (demand.rates[-1] - first)).sum())
+        deadline, layers = time.monotonic() + seconds, self.layers
+        load = demand.rates.ravel() * layers.weight
+        unit = max(load.sum() / len(demand.rates), 1e-9) / _UNITS
+        rates = np.where(load > _NEGLIGIBLE * unit, demand.rates.ravel(), 0)
+        dearest = self._supply.dearest + 2 * dearest_hop(layers.problem, demand.hours.max(), _UNITS * unit) or 1.0
+        barrier, fixed_cost = layers.barrier(demand.closed), _cost_of_growth(layers.problem, demand)
+        self._pose(demand, rates, unit, dearest, barrier)
+        lp, pool, moves, penalty, best = self._lp, self.pool, self._moves, dearest, None
         for _ in range(_MAX_ROUNDS):
-            self.supply.write(lp)
+            self._supply.write(lp)
             lp.cost[self._overflow] = penalty
             vertex = lp.solve(unit, dearest * 1e-3, deadline - time.monotonic())
             if vertex is None:
                 break
-            amounts, review = pool.note(vertex), self.supply.review(vertex.values[: self.supply.columns], vertex.duals)
-            search, worth = self._search(review.prices, barred, bans, vertex)
-            saving = float(rates @ np.maximum(worth - search.cost, 0))
-            cost = vertex.cost + review.cost - lp.cost[: self.supply.columns] @ vertex.values[: self.supply.columns]
-            cost += grown_cost
-            scale = max(abs(cost), 1e-7 * dearest * unit)
+            amounts = pool.amounts(vertex)
+            if moves and moves.catch(amounts, pool.column, pool.routes):
+                continue
+            review = self._supply.review(vertex.values[: self._supply.columns], vertex.duals)
+            search = Search(layers, layers.stay(review.prices) + barrier, self._tolls(demand, vertex))
+            paid = vertex.duals[self._commodities] * layers.weight
+            saving = float(rates @ np.maximum(paid - search.cost, 0))
+            cost = max(vertex.cost + review.understated + fixed_cost, 1e-7 * dearest * unit)
+            reached = (saving + review.error) / cost
             fits = vertex.values[self._overflow].max() <= 1e-7 * unit
             if fits:
                 used = np.flatnonzero(amounts > 1e-10 * unit)
-                paths = pool.commodity[used], pool.sites[used], amounts[used]
-                best = review, paths, cost, (saving + review.error) / scale, vertex.duals
-                self._prices = review.prices
-            settled = saving + review.error <= gap * scale
-            if len(pool) > 3 * self._pool_size():
-                pool.prune(2 * self._pool_size())
-            if (settled and fits) or time.monotonic() > deadline:
+                best = Solution(review, pool.commodity[used], pool.sites[used], amounts[used], reached, vertex.duals)
+            pool.prune()
+            if (fits and reached <= gap) or time.monotonic() > deadline:
                 break
-            grown = saving > gap * scale / 4 and self._extend(search, worth, rates, dearest)
-            if not fits and (settled or not grown):
+            grown = saving > gap * cost / 4 and pool.add(*search.improving(np.where(rates, paid, 0), 1e-10 * dearest))
+            if not fits and (reached <= max(gap, GAP) or not grown):
                 penalty *= 10
-            if penalty > 1e12 * dearest or (fits and not grown and review.error <= gap * scale / 2):
+            if penalty > 1e12 * dearest or (fits and not grown and review.error <= gap * cost / 2):
                 break
-        if best is None:
-            return None
-        review, paths, cost, reached, duals = best
-        shares = self._shares(*paths, review, barred, bans)
-        return Solution(review, *shares, cost, reached, duals)
+        return best and self._complete(best, demand, barrier)
 
-    def _pool_size(self) -> int:
-        return len(self.layers.flow) + self._cells
+    def routing(self, solution: Solution) -> Routing:
+        """Of a program of one slot."""
+        return routing_of(self.layers.problem, solution.commodity, solution.sites, solution.share)
 
-    def _pose(self, demand: Demand, rates: Floats, unit: float) -> tuple[Floats, Tolls | None, float]:
-        problem, layers = self.problem, self.layers
-        if self._moves is not None and len(self._moves) > 6 * layers.depth * self._pool_size() / len(self.carried):
+    def _pose(self, demand: Demand, rates: Floats, unit: float, dearest: float, barrier: Floats) -> None:
+        layers = self.layers
+        if self._moves and demand.before and self._moves.count > 4 * len(demand.before[0].flow) + 100:
             self._start()  # routes that have fallen out of use still hold rows
         lp, pool = self._lp, self.pool
-        layers.set_time(demand.hours, np.maximum(demand.rates.ravel(), _NEGLIGIBLE * unit / self._weight))
-        lp.row_lower[self._commodities] = lp.row_upper[self._commodities] = rates * self._weight
-        delay = problem.delay_cost.sum() * problem.latency.max() / (100 * unit) if layers.delayed else 0
-        travel = demand.hours.max() * (problem.hop_cost.max() * problem.capacity.max() + delay)
-        dearest = self.supply.dearest + 2 * travel + 2 * problem.reroute_cost * problem.capacity.max() or 1.0
-        if self._moves is not None:
-            before = demand.rates[0] if demand.previous_rates is None else demand.previous_rates
-            self._moves.pose(demand.hours, demand.previous, before, RAMP_PENALTY * dearest * self._weight.max())
-            if demand.previous:
-                pool.add(*paths_of(problem, demand.previous))
-        pool.reprice()
-        closed = self._closed(demand.closed)
-        shut, barred, bans = pool.visits(closed), np.where(closed, np.inf, 0), None
-        if demand.banned:
-            bans = Tolls(*np.array(demand.banned).T, np.full(len(demand.banned), np.inf))
-            path, routes = routes_of(layers, pool.commodity, pool.sites)
-            banned = set(demand.banned)
-            shut[path[[route in banned for route in routes]]] = True
-        lp.upper[pool.column] = np.where(shut, 0, np.inf)
-        if not np.bincount(pool.commodity[~shut], minlength=len(rates)).all():
+        peaks = demand.rates if demand.peaks is None else demand.peaks
+        layers.set_time(demand.hours, np.maximum(peaks.ravel(), _NEGLIGIBLE * unit / layers.weight))
+        lp.row_lower[self._commodities] = lp.row_upper[self._commodities] = rates * layers.weight
+        if self._moves:
+            if demand.before:
+                pool.add(*layers.paths_of(demand.before[0]))
+            self._moves.pose(float(demand.hours[0]), demand.before, dearest, pool.column, pool.routes)
+        if not pool.reopen(barrier, demand.banned):
             everyone = np.arange(len(rates))
-            pool.add(everyone, Search(layers, self._stay(self._prices, barred), bans).cheapest(everyone))
-        return barred, bans, dearest
+            search = Search(layers, layers.stay(self._prices) + barrier, self._tolls(demand))
+            pool.add(everyone, search.cheapest(everyone))
 
-    def _closed(self, cells: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        closed: NDArray[np.bool_] = (cells & ~cells.all(2, keepdims=True))[self._at] & self._real
-        return closed
+    def _tolls(self, demand: Demand, vertex: Vertex | None = None) -> Tolls | None:
+        tolls = self._moves.tolls(vertex.duals) if self._moves and vertex else None
+        if demand.banned is None:
+            return tolls
+        bans = demand.banned, np.full(len(demand.banned), np.inf)
+        return (np.append(tolls[0], bans[0]), np.append(tolls[1], bans[1])) if tolls else bans
 
-    def least_cost(self, demand: Demand, prices: Floats) -> Floats:
-        """[T, K] What each flow pays on its cheapest path if cells cost `prices`. Comes after `solve`."""
-        stay = self._stay(prices, np.where(self._closed(demand.closed), np.inf, 0))
-        return Search(self.layers, stay).cost.reshape(demand.rates.shape) * demand.rates
-
-    def _stay(self, prices: Floats, barred: Floats) -> Floats:
-        return prices[self._at] * self._use + barred
-
-    def _search(self, prices: Floats, barred: Floats, tolls: Tolls | None, vertex: Vertex) -> tuple[Search, Floats]:
-        """With what a unit of each commodity pays now."""
-        worth = vertex.duals[self._commodities] * self._weight
-        if self._moves is not None:
-            own = self._moves.tolls(vertex.duals)
-            both = zip(vars(own).values(), vars(tolls).values(), strict=True) if tolls else None
-            tolls = Tolls(*map(np.concatenate, both)) if both else own
-        return Search(self.layers, self._stay(prices, barred), tolls), worth
-
-    def _extend(self, search: Search, worth: Floats, rates: Floats, dearest: float) -> bool:
-        """Adds the best few paths of each commodity, and the best path through each cell."""
-        layers, sites = self.layers, self.problem.shape[1]
-        gain = (worth[:, None, None] - search.cost_via()) / self._weight[:, None, None]
-        gain[rates == 0] = 0
-        wanted = np.zeros(gain.shape, bool)
-        by_commodity = gain.reshape(len(gain), -1)
-        few = min(FEW * layers.depth, by_commodity.shape[1])
-        top = by_commodity.argpartition(-few, axis=1)[:, -few:]
-        wanted.reshape(len(gain), -1)[np.arange(len(gain))[:, None], top] = True
-        by_cell = np.zeros((len(gain), self.problem.shape[0] + 1, sites))
-        by_cell[np.arange(len(gain))[:, None], layers.function] = gain
-        leading = by_cell.reshape(len(self.carried), -1, *by_cell.shape[1:]).max(1)
-        wanted |= gain >= leading[self._at]
-        commodity, stage, site = np.nonzero(wanted & (gain > 1e-10 * dearest))
-        return self.pool.add(commodity, search.path_via(commodity, stage, site)) > 0
-
-    def _shares(
-        self, commodity: Ints, sites: Ints, amounts: Floats, review: Review, barred: Floats, bans: Tolls | None
-    ) -> tuple[Ints, Ints, Floats]:
-        """Gives idle flows a path too, among the cells that have replicas."""
-        total = np.bincount(commodity, amounts, len(self._weight))
-        share, idle = amounts / total[commodity], np.flatnonzero(total == 0)
+    def _complete(self, found: Solution, demand: Demand, barrier: Floats) -> Solution:
+        """Turns amounts into shares, and gives idle flows a path too, among the cells that have replicas."""
+        layers, self._prices = self.layers, found.review.prices
+        total = np.bincount(found.commodity, found.share, len(layers.flow))
+        share, idle = found.share / total[found.commodity], np.flatnonzero(total == 0)
         if not len(idle):
-            return commodity, sites, share
-        stay = self._stay(review.prices, barred) + np.where(self._closed(review.replicas <= 0), np.inf, 0)
-        paths = Search(self.layers, stay, bans).cheapest(idle)
-        return np.append(commodity, idle), np.concatenate([sites, paths]), np.append(share, np.ones(len(idle)))
-
-    def routing(self, solution: Solution, slot: int = 0) -> Routing:
-        here = self.layers.slot[solution.commodity] == slot
-        flow = self.layers.flow[solution.commodity[here]]
-        return routing_of(self.problem, flow, solution.sites[here], solution.share[here])
+            return replace(found, share=share)
+        stay = layers.stay(self._prices) + barrier + layers.barrier(found.review.replicas <= 0)
+        sites = np.concatenate([found.sites, Search(layers, stay, self._tolls(demand)).cheapest(idle)])
+        share = np.append(share, np.ones(len(idle)))
+        return replace(found, commodity=np.append(found.commodity, idle), sites=sites, share=share)
 
 
-FEW = 2
+def _cost_of_growth(problem: Problem, demand: Demand) -> float:
+    """The part of the reroute cost that `Moves` leaves out, since no choice changes it."""
+    if demand.before is None:
+        return 0.0
+    return problem.reroute_cost * float((problem.usage @ (demand.rates[0] - demand.before[1])).sum())

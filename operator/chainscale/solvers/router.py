@@ -1,17 +1,21 @@
 """The cheapest routing over the replicas that are ready."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from chainscale.model import Floats, Ints, Problem, Routing
+from chainscale.solvers.layers import Layers, dearest_hop, network_is_free
 from chainscale.solvers.lp import LinearProgram, join
-from chainscale.solvers.moves import Route, moves_matter
-from chainscale.solvers.program import Demand, PathProgram, Review, default_seconds, network_is_free
+from chainscale.solvers.moves import moves_matter
+from chainscale.solvers.program import Demand, PathProgram, default_seconds
+from chainscale.solvers.splits import narrow
 from chainscale.solvers.spread import FEW_SITES, spread
+from chainscale.solvers.supply import Review
 
 _TIE = 1e-7  # the price of load above a cell's even share, against the dearest hop: it only ever breaks ties
-_NARROWINGS = 6
+_GAP = 1e-9  # small enough to see that price
 
 
 class _ReadySupply:
@@ -20,38 +24,40 @@ class _ReadySupply:
     rows, dearest = 0, 0.0
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, cells = problem, problem.capacity.size
-        self.columns = 2 * cells
-        self.entries = join((np.arange(cells), np.arange(self.columns).reshape(2, -1), -1.0))
-        self._hop = float(problem.hop_cost.max() * problem.capacity.max())
+        self._problem, self._cells = problem, problem.capacity.size
+        self.columns = 2 * self._cells
+        self.entries = join((np.arange(self._cells), np.arange(self.columns).reshape(2, -1), -1.0))
 
     def pose(self, ready: Floats, rates: Floats, hours: float) -> None:
         """Any site can reach any other, so overload is each function's own affair: all its cells stretch alike."""
         problem = self._problem
         load, capacity = problem.usage @ rates, (ready * problem.capacity).sum(1)
         even = ready * (load / np.maximum(capacity, 1e-100))[:, None]
+        self._tie = _TIE * (dearest_hop(problem, hours, even.sum()) or 1.0)
         even[capacity == 0] = np.inf
         self._ready, self._upper = ready[None], np.concatenate([even, np.maximum(ready - even, 0)]).ravel()
-        self._tie = _TIE * (self._hop * hours + problem.reroute_cost * problem.capacity.max())
+        self.room: Floats = np.maximum(ready, even) * problem.capacity
 
     def write(self, lp: LinearProgram) -> None:
-        lp.upper[: self.columns], lp.cost[self.columns // 2 : self.columns] = self._upper, self._tie
+        lp.upper[: self.columns], lp.cost[self._cells : self.columns] = self._upper, self._tie
 
     def review(self, values: Floats, duals: Floats) -> Review:
-        prices = np.maximum(-duals[: self.columns // 2], 0).reshape(self._ready.shape)
-        return Review(self._ready, self._tie * float(values[self.columns // 2 :].sum()), 0.0, prices)
+        return Review(self._ready, np.maximum(-duals[: self._cells], 0).reshape(self._ready.shape))
 
 
 class Router:
-    """Keeps its paths and its basis from one call to the next. A split has over `max_split` sites only if it must."""
+    """A split has over `max_split` sites only where no way round was found. One solve takes at most `seconds`."""
 
     def __init__(self, problem: Problem, max_split: int | None = None, seconds: float | None = None) -> None:
-        self._problem, self._max_split = problem, max_split
+        self._problem, self._max_split = problem, max_split or problem.shape[1]
         self._seconds = default_seconds(problem) if seconds is None else seconds
-        self._few, self._free = min(max_split or FEW_SITES, FEW_SITES), network_is_free(problem)
-        self._supply = _ReadySupply(problem)
-        self._program: PathProgram | None = None
+        self._few = min(self._max_split, FEW_SITES)
+        self._free, self._supply = network_is_free(problem), _ReadySupply(problem)
         self._last: tuple[object, Routing] | None = None
+
+    @cached_property
+    def _program(self) -> PathProgram:
+        return PathProgram(Layers(self._problem, np.ones((1, self._problem.shape[0]))), self._supply)
 
     def route(
         self,
@@ -61,52 +67,29 @@ class Router:
         previous: Routing | None = None,
         previous_rates: Floats | None = None,
     ) -> Routing:
-        """`previous` carried `previous_rates` (or else `rates`); the reroute cost and the ramp count from there."""
-        problem, counts = self._problem, np.asarray(ready, float)
-        previous = previous if moves_matter(problem) else None
-        costless = self._free and previous is None
-        rates_matter = not costless or int(np.count_nonzero(counts, axis=1).max()) > self._few
-        question = (
-            counts.tobytes(),
-            rates_matter and (rates.tobytes(), hours),
-            previous and (previous, None if previous_rates is None else previous_rates.tobytes()),
-        )
-        if self._last is None or self._last[0] != question:
-            demand = Demand(rates[None], np.array([hours]), counts[None] <= 0, previous, previous_rates)
-            routing = None if costless else self._solve(counts, demand)
-            self._last = question, self._narrow(routing or spread(problem, counts, rates, self._few), counts, demand)
-        return self._last[1]
+        """`previous` carried `previous_rates` (or else `rates`); the reroute cost and the ramp count from there.
 
-    def _solve(self, ready: Floats, demand: Demand) -> Routing | None:
-        self._supply.pose(ready, demand.rates[0], float(demand.hours[0]))
-        self._program = self._program or PathProgram(self._problem, self._supply, np.ones((1, len(ready))))
-        solution = self._program.solve(demand, self._seconds)
-        return self._program.routing(solution) if solution else None
+        The same question gets the same object as its answer.
+        """
+        problem, counts = self._problem, np.array(ready, float)
+        before = None
+        if previous and moves_matter(problem):
+            before = previous, rates if previous_rates is None else previous_rates
+        costless, sites = self._free and before is None, int(np.count_nonzero(counts, axis=1).max())
+        traffic = None if costless and sites <= self._few else (rates.tobytes(), hours)
+        question = counts.tobytes(), traffic, before and (previous, before[1].tobytes())
+        if self._last and self._last[0] == question:
+            return self._last[1]
 
-    def _narrow(self, routing: Routing, ready: Floats, demand: Demand) -> Routing:
-        """Confines each split that is too wide to its busiest sites, or else to the largest, and solves again."""
-        if self._max_split is None or len(routing.flow) <= self._max_split or not self._too_wide(routing):
-            return routing
-        problem, size = self._problem, ready * self._problem.capacity
-        for by_size in (False, True):
-            narrowed: Routing | None = routing
-            banned: list[Route] = []
-            for _ in range(_NARROWINGS):
-                if narrowed is None:
-                    break
-                if not (wide := self._too_wide(narrowed)):
-                    return narrowed
-                for routes in wide:
-                    flow, stage, origin = (int(a[routes[0]]) for a in (narrowed.flow, narrowed.stage, narrowed.origin))
-                    share = np.bincount(narrowed.site[routes], narrowed.share[routes], problem.shape[1])
-                    merit = (share, size[problem.stage_function[flow, stage]])
-                    losers = np.lexsort(merit if by_size else merit[::-1])[: -self._max_split]
-                    banned += [(flow, stage, origin, site) for site in losers.tolist()]
-                narrowed = self._solve(ready, replace(demand, banned=banned))
+        demand = Demand(rates[None], np.array([hours]), counts[None] <= 0, before)
+        self._supply.pose(counts, rates, hours)
+        routing = (None if costless else self._solve(demand)) or spread(problem, counts, rates, self._few)
+        if sites > self._max_split:
+            layers, room = self._program.layers, self._supply.room
+            routing = narrow(routing, self._max_split, layers, room, rates, lambda routes: self._solve(demand, routes))
+        self._last = question, routing
         return routing
 
-    def _too_wide(self, routing: Routing) -> list[Ints]:
-        """The routes of each split with too many. A Routing keeps those of one split together."""
-        same = (np.diff(routing.flow) == 0) & (np.diff(routing.stage) == 0) & (np.diff(routing.origin) == 0)
-        edges = np.concatenate([[0], np.flatnonzero(~same) + 1, [len(routing.flow)]])
-        return [np.arange(edges[n], edges[n + 1]) for n in np.flatnonzero(np.diff(edges) > (self._max_split or np.inf))]
+    def _solve(self, demand: Demand, banned: Ints | None = None) -> Routing | None:
+        solution = self._program.solve(replace(demand, banned=banned), self._seconds, _GAP)
+        return self._program.routing(solution) if solution else None

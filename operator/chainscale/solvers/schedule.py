@@ -1,89 +1,71 @@
-"""Replicas over several slots, paying for each start and stop."""
+"""Replicas over several slots, paying for each start and stop after the first slot."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
 from chainscale.model import Floats, Problem
 from chainscale.solvers.limits import Limits, Room
 from chainscale.solvers.lp import LinearProgram, join
-from chainscale.solvers.program import RAMP_PENALTY, Review
-
-
-@dataclass(frozen=True)
-class Schedule:
-    running: Floats  # [T, M, I] for the whole slot
-    lower: Floats  # [T, M, I]
-    upper: Floats
-    row_lower: Floats  # [T, Limits.rows]
-    row_upper: Floats
-    start: Floats | None = None  # [M, I] replicas before the first slot; None makes the first slot's free
-    ramp: Floats | None = None  # [T] the change in one count that goes without a penalty
-
-    @classmethod
-    def of(cls, problem: Problem, rooms: Sequence[Room], prices: Floats, hours: Floats) -> Self:
-        running = problem.running * (prices * hours[:, None])[:, None]
-        bounds = zip(*((room.lower, room.upper, room.row_lower, room.row_upper) for room in rooms), strict=True)
-        return cls(running, *map(np.array, bounds))
+from chainscale.solvers.supply import Review
 
 
 class ScheduleSupply:
-    """Per cell: its replicas, a column of starts and one of stops, and with `ramped` the same beyond the ramp."""
+    """Three columns a cell: replicas, starts and stops. A row a cell ties them to the slot before."""
 
-    def __init__(self, problem: Problem, limits: Limits, slots: int, ramped: bool) -> None:
+    def __init__(self, problem: Problem, limits: Limits, slots: int) -> None:
         self._problem, self._limits, self._shape = problem, limits, (slots, *problem.shape)
         size = problem.capacity.size
         self._cells = cells = slots * size
-        signs = [-1.0, 1.0] * (1 + ramped)
-        self.columns, self.rows, self.dearest = cells * (1 + len(signs)), cells + slots * limits.rows, 0.0
+        self.columns, self.rows, self.dearest = 3 * cells, cells + slots * limits.rows, 0.0
         each, slot = np.arange(cells), np.arange(slots)[:, None]
         row, cell, value = limits.matrix
         self.entries = join(
             (each, each, -1.0),
             (cells + each, each, 1.0),
             (cells + each[size:], each[:-size], -1.0),
-            *((cells + each, n * cells + each, sign) for n, sign in enumerate(signs, 1)),
+            (cells + each, cells + each, -1.0),
+            (cells + each, 2 * cells + each, 1.0),
             (2 * cells + slot * limits.rows + row, slot * size + cell, value),
         )
 
-    def pose(self, schedule: Schedule, hop: float) -> None:
-        """`hop` is the most that a replica's traffic may pay the network in a slot."""
-        self._schedule = schedule
-        self.dearest = float((schedule.running + self._problem.startup + self._problem.shutdown).max())
-        self._penalty = RAMP_PENALTY * len(schedule.running) * (self.dearest + hop or 1.0)
+    def pose(self, running: Floats, rooms: Sequence[Room]) -> None:
+        """`running` [T, M, I] is for a whole slot. The rooms have no lower limits."""
+        self._running = running
+        self.upper = np.array([room.upper for room in rooms])
+        self._row_upper = np.array([room.row_upper for room in rooms])
+        self.dearest = float((running + self._problem.startup + self._problem.shutdown).max())
 
     def write(self, lp: LinearProgram) -> None:
-        problem, schedule, cells = self._problem, self._schedule, self._cells
-        cost, lower, upper = (a[: self.columns].reshape(-1, *self._shape) for a in (lp.cost, lp.lower, lp.upper))
-        cost[0], lower[0], upper[0] = schedule.running, schedule.lower, schedule.upper
-        cost[1::2], cost[2::2] = problem.startup, problem.shutdown
-        if schedule.ramp is not None:
-            cost[3:] += self._penalty
-            upper[1:3] = schedule.ramp[:, None, None]
-        first, own = slice(cells, cells + problem.capacity.size), slice(2 * cells, cells + self.rows)
-        lp.row_lower[first] = -np.inf if schedule.start is None else schedule.start.ravel()
-        lp.row_upper[first] = np.inf if schedule.start is None else schedule.start.ravel()
-        lp.row_lower[own], lp.row_upper[own] = schedule.row_lower.ravel(), schedule.row_upper.ravel()
-        self._cost = lp.cost[: self.columns].copy()
+        cells, cost = self._cells, lp.cost[: self.columns].reshape(3, *self._shape)
+        cost[0], cost[1], cost[2] = self._running, self._problem.startup, self._problem.shutdown
+        lp.upper[:cells] = self.upper.ravel()
+        first, limits = slice(cells, cells + self._problem.capacity.size), slice(2 * cells, cells + self.rows)
+        lp.row_lower[first], lp.row_upper[first] = -np.inf, np.inf
+        lp.row_lower[limits], lp.row_upper[limits] = -np.inf, self._row_upper.ravel()
 
     def review(self, values: Floats, duals: Floats) -> Review:
-        replicas = values[: self._cells].reshape(self._shape).clip(self._schedule.lower, self._schedule.upper)
-        prices = np.maximum(-duals[: self._cells].reshape(self._shape), 0)
-        opening = self._schedule.running + self.charges(self.limit_duals(duals))
-        opening -= np.diff(self.growth(duals), axis=0, append=0)
-        return Review(replicas, float(self._cost @ values), 0.0, np.where(replicas > 0, prices, opening.clip(0)))
+        replicas = values[: self._cells].reshape(self._shape)
+        prices = np.where(replicas > 0, -duals[: self._cells].reshape(self._shape), self._holding(duals))
+        return Review(replicas, prices.clip(0))
 
     def growth(self, duals: Floats) -> Floats:
-        """[T, M, I] The price of having one more replica than in the slot before."""
-        return -duals[self._cells : 2 * self._cells].reshape(self._shape)
+        """[T + 1, M, I] The price of having one more replica than in the slot before."""
+        growth = np.zeros((self._shape[0] + 1, *self._shape[1:]))
+        growth[:-1] = -duals[self._cells : 2 * self._cells].reshape(self._shape)
+        return growth.clip(-self._problem.shutdown, self._problem.startup)
 
-    def limit_duals(self, duals: Floats) -> Floats:
-        return duals[2 * self._cells : self._cells + self.rows].reshape(self._shape[0], -1)
+    def least_cost(self, duals: Floats, prices: Floats) -> Floats:
+        """[T] This side of the Lagrangian: the least that replicas cost, less what they earn at `prices`."""
+        scarcity = self._scarcity(duals)
+        credit = (scarcity * np.where(scarcity > 0, self._row_upper, 0)).sum(1)
+        least: Floats = ((self._holding(duals) - prices).clip(max=0) * self.upper).sum((1, 2)) - credit
+        return least
 
-    def charges(self, limit_duals: Floats) -> Floats:
-        """[T, M, I] What the limits add to the cost of a replica."""
-        row, cell, value = self._limits.matrix
-        cells = np.arange(self._shape[0])[:, None] * self._problem.capacity.size + cell
-        return -np.bincount(cells.ravel(), (limit_duals[:, row] * value).ravel(), self._cells).reshape(self._shape)
+    def _scarcity(self, duals: Floats) -> Floats:
+        limits = duals[2 * self._cells : self._cells + self.rows].reshape(self._row_upper.shape)
+        return np.where(self._row_upper < np.inf, -limits, 0).clip(0)
+
+    def _holding(self, duals: Floats) -> Floats:
+        """[T, M, I] What a replica costs in each slot, with its part of starts, stops and limits."""
+        return self._running + self._limits.charge(-self._scarcity(duals)) - np.diff(self.growth(duals), axis=0)

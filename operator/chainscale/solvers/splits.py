@@ -1,0 +1,50 @@
+"""Keeps the number of sites in one split within a gateway's limit."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from chainscale.model import Floats, Ints, Routing
+from chainscale.solvers.layers import Layers
+
+_ROUNDS = 6
+
+
+def narrow(
+    routing: Routing, most: int, layers: Layers, room: Floats, rates: Floats, solve: Callable[[Ints], Routing | None]
+) -> Routing:
+    """Confines each split of over `most` sites to its busiest, or else its largest, and solves without the other routes.
+
+    `room` [M, I] is the traffic that each cell takes. If neither way carries the traffic, `routing` stays as it is.
+    """
+    problem = layers.problem
+    largest = np.sort(room, axis=1)[:, -most:].sum(1)
+    hopeless = rates > largest[layers.function[:, 0]] * (1 + 1e-9)  # a flow's first split carries all of it
+
+    def too_wide(routing: Routing) -> list[Ints]:
+        _, split, size = np.unique(
+            layers.route_numbers(routing.flow, routing.stage, routing.origin, 0 * routing.site),
+            return_inverse=True,
+            return_counts=True,
+        )
+        wide = (size[split] > most) & ~(hopeless[routing.flow] & (routing.stage == 0))
+        return [np.flatnonzero(split == each) for each in np.unique(split[wide])]
+
+    def others(routing: Routing, routes: Ints, by_size: bool) -> Ints:
+        flow, stage, origin = routing.flow[routes[:1]], routing.stage[routes[:1]], routing.origin[routes[:1]]
+        share = np.bincount(routing.site[routes], routing.share[routes], problem.shape[1])
+        size = room[problem.stage_function[flow[0], stage[0]]]
+        return layers.route_numbers(
+            flow, stage, origin, np.lexsort((share, size) if by_size else (size, share))[:-most]
+        )
+
+    for by_size in (False, True):
+        narrowed, banned = routing, np.zeros(0, np.int64)
+        for _ in range(_ROUNDS):
+            if not (wide := too_wide(narrowed)):
+                return narrowed
+            banned = np.concatenate([banned, *(others(narrowed, routes, by_size) for routes in wide)])
+            if (solved := solve(banned)) is None:
+                break
+            narrowed = solved
+    return routing
