@@ -1,4 +1,4 @@
-"""The same programs in cvxpy, with a variable for every flow, hop and pair of sites, and random chains to try them on."""
+"""The same programs in cvxpy, with a variable for every flow, hop and pair of sites, and random chains for them."""
 
 from dataclasses import replace
 
@@ -124,19 +124,22 @@ def _least(cost, rules, solver="HIGHS"):
     return None if "infeasible" in program.status else float(cost.value)
 
 
-def orfa_cost(problem, rates, hours, previous, epsilon, traffic=None):
+def orfa_program(problem, rates, hours, previous, epsilon, traffic=None):
+    """Eq. 11 of the ORFA paper: its linear cost, its regulariser and its rules."""
     replicas, arcs = cp.Variable(problem.shape, nonneg=True), Arcs(problem, rates, hours)
     if traffic:
         arcs.follow(problem, traffic)
     cost = arcs.cost + hours * cp.sum(cp.multiply(problem.running * problem.price_factor, replicas))
-    rules = [*arcs.rules, *limit_rules(problem, replicas), arcs.load <= replicas]
-    linear = _least(cost, rules)
-    if previous is None or linear is None:
-        return linear
-    offset = epsilon / previous.size
+    offset = epsilon / problem.capacity.size
     weight = (problem.startup + problem.shutdown) / np.log(1 + 1 / offset)
-    cost += cp.sum(cp.multiply(weight, cp.kl_div(replicas + offset, previous + offset)))
-    return _least(cost, rules, "CLARABEL")
+    entropy = 0 if previous is None else cp.sum(cp.multiply(weight, cp.kl_div(replicas + offset, previous + offset)))
+    return cost, entropy, [*arcs.rules, *limit_rules(problem, replicas), arcs.load <= replicas]
+
+
+def orfa_cost(problem, rates, hours, previous, epsilon, traffic=None):
+    cost, entropy, rules = orfa_program(problem, rates, hours, previous, epsilon, traffic)
+    linear = _least(cost, rules)
+    return linear if previous is None or linear is None else _least(cost + entropy, rules, "CLARABEL")
 
 
 def routing_cost(problem, ready, rates, hours, traffic=None):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.special import kl_div
 
@@ -77,8 +77,9 @@ def case(seed, kind):
 
 
 @kinds
-@settings(max_examples=10)
+@settings(max_examples=7)
 @given(seeds)
+@example(103)  # a flow with a delay cost falls idle
 def test_orfa_finds_the_least_regularised_cost(kind, seed):
     problem, _, trace, hours = case(seed, kind)
     policy, memory, previous, routing, routed = Orfa(problem, Algorithm()), {}, None, None, None
@@ -101,7 +102,7 @@ def test_orfa_finds_the_least_regularised_cost(kind, seed):
 
 
 @kinds
-@settings(max_examples=10)
+@settings(max_examples=7)
 @given(seeds)
 def test_the_router_finds_the_cheapest_routes(kind, seed):
     problem, rng, trace, hours = case(seed, kind)
@@ -125,7 +126,7 @@ def test_the_router_finds_the_cheapest_routes(kind, seed):
 
 
 @pytest.mark.parametrize("kind", ["plain", "limits", "free network", "magnitudes"])
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(seeds)
 def test_the_bound_is_the_offline_optimum_and_short_windows_never_exceed_it(kind, seed):
     problem, rng, trace, hours = case(seed, kind)

@@ -27,17 +27,15 @@ class Orfa:
     def decide(self, memory: Memory, slot: Slot) -> tuple[Memory, Plan]:
         held = memory.get("replicas", slot.deployed)
         previous = None if held is None else np.asarray(held, float)
-        routing = slot.routing if moves_matter(self._problem) else None
-        routed = _with_headroom(slot) if routing else None
-        arrays = slot.demand, slot.prices, slot.lower, slot.upper, routed
-        question = slot.hours, routing, [None if array is None else array.tobytes() for array in arrays]
+        before = (slot.routing, _with_headroom(slot)) if slot.routing else None
+        moved_from = before and moves_matter(self._problem) and (before[0], before[1].tobytes())
+        question = slot.hours, moved_from, [a.tobytes() for a in (slot.demand, slot.prices, slot.lower, slot.upper)]
         if self._resting and previous is not None:
             asked, plan = self._resting
             if asked == question and (previous == plan.replicas).all():
                 return {"replicas": plan.replicas}, plan
 
         curve = self._curve(slot, previous)
-        before = (routing, routed) if routing and routed is not None else None
         placed = self._placer.place(curve, slot.lower, slot.upper, slot.demand, slot.hours, before)
         plan = Plan(placed.replicas, placed.routing)
         at_rest = previous is not None and (np.abs(plan.replicas - previous) <= _AT_REST * previous).all()

@@ -61,11 +61,11 @@ def _by_windows(problem: Problem, rates: Floats, peaks: Floats, prices: Floats, 
         if widest.carried.min() < 1:
             rooms = [limits.room(row, none, problem.limit, widest.upper) for row in rates[window]]
         carried = np.array([room.carried for room in rooms])
+        running = problem.running * (prices[window] * hours[window, None])[:, None]
         if built is None or not np.array_equal(built[1].layers.carried, carried):
             supply = ScheduleSupply(problem, limits, len(rooms))
-            built = supply, PathProgram(Layers(problem, carried), supply)
+            built = supply, PathProgram(Layers(problem, carried), supply, running)
         supply, program = built
-        running = problem.running * (prices[window] * hours[window, None])[:, None]
         running[0] += growth
         supply.pose(running, rooms)
         demand = Demand(rates[window], hours[window], supply.upper <= 0, peaks=peaks[window])

@@ -49,7 +49,9 @@ class EntropySupply:
 
     def __init__(self, problem: Problem, limits: Limits) -> None:
         self._limits, self._cells = limits, problem.capacity.size
-        self.columns, self.rows, self.dearest = self._cells * _PIECES, limits.rows, 0.0
+        self.columns, self.rows = self._cells * _PIECES, limits.rows
+        self.dearest = self.size = 0.0
+        self._earned: Floats = np.zeros(problem.shape)  # by a replica, at the last review
         pieces = np.arange(self.columns).reshape(-1, _PIECES)
         row, cell, value = limits.matrix
         self.entries = join(
@@ -58,12 +60,15 @@ class EntropySupply:
 
     def pose(self, curve: Curve, room: Room, expected: Floats) -> None:
         self._curve, self._room = curve, room
-        self._centre = np.minimum(np.maximum(expected, curve.supplied(0.0, room)), room.upper)
+        bent = curve.weight > 0  # a straight cost gets one piece, or ties would leave crumbs at breakpoints
+        self._centre = np.minimum(np.maximum(expected, curve.supplied(0.0, room)), room.upper) * bent
+        self.size = float(room.upper.max())
         self._opening = curve.slope(room.lower)
         self.dearest = float((curve.running + curve.weight * np.log1p(room.upper / curve.offset)).max())
         # A gap of 1e-4 alone would let a step ignore savings of several percent, which add up over many short steps.
-        finest = (0.005 * curve.running / np.maximum(curve.weight, 1e-200)).clip(2e-4, 0.04)
-        self._ladder, self._wished, self._reviews = np.exp(finest[:, :, None] * _RUNGS), curve.previous, 0
+        finest = (0.005 * curve.running / np.maximum(curve.weight, 1e-200)).clip(2e-4, 0.04) * bent
+        self._ladder, self._reviews = np.exp(finest[:, :, None] * _RUNGS), 0
+        self._wished = curve.supplied(self._earned, room)
 
     def write(self, lp: LinearProgram) -> None:
         curve, room = self._curve, self._room
@@ -89,7 +94,7 @@ class EntropySupply:
         charge = self._limits.charge(duals[None, self._cells : self._cells + self.rows])[0]
         prices = np.maximum(-duals[: self._cells].reshape(shape), 0)
         prices = np.where(replicas > 0, prices, np.maximum(self._opening + charge, prices))
-        earned = prices - charge
+        earned = self._earned = prices - charge
         wished, cost = curve.supplied(earned, room), curve.cost(replicas)
         error = cost - curve.cost(wished) - earned * (replicas - wished)
         self._centre, self._wished = replicas, wished

@@ -27,8 +27,9 @@ class Placer:
     def __init__(self, problem: Problem, seconds: float | None = None) -> None:
         self._problem, self._limits = problem, Limits(problem)
         self._seconds = default_seconds(problem) if seconds is None else seconds
+        self._moves = moves_matter(problem)
         same_capacity = (problem.capacity == problem.capacity[:, :1]).all()
-        self._separable = same_capacity and network_is_free(problem) and not moves_matter(problem)
+        self._separable = same_capacity and network_is_free(problem) and not self._moves
         self._supply = EntropySupply(problem, self._limits)
         self._program: PathProgram | None = None
         self._routing: Routing | None = None
@@ -52,19 +53,23 @@ class Placer:
 
         known = self._routing or (before[0] if before else None)
         self._supply.pose(curve, room, known.load(problem, rates) / problem.capacity if known else curve.previous)
-        program = self._program_for(room)
-        demand = Demand(rates[None], np.array([hours]), room.upper[None] <= 0, before)
+        program = self._program_for(room, curve, rates, known)
+        demand = Demand(rates[None], np.array([hours]), room.upper[None] <= 0, before if self._moves else None)
         solution = program.solve(demand, self._seconds)
         if solution is None:
             return Placement(_snap(room.example), spread(problem, room.example, rates), 1.0, room.carried)
         self._routing = program.routing(solution)
         return Placement(_snap(solution.review.replicas[0]), self._routing, solution.gap, room.carried)
 
-    def _program_for(self, room: Room) -> PathProgram:
+    def _program_for(self, room: Room, curve: Curve, rates: Floats, known: Routing | None) -> PathProgram:
         if self._program is None or (self._program.layers.carried != room.carried).any():
-            self._program = PathProgram(Layers(self._problem, room.carried[None]), self._supply)
-            if self._routing:
-                self._program.pool.add(*self._program.layers.paths_of(self._routing))
+            layers = Layers(self._problem, room.carried[None])
+            self._program = PathProgram(layers, self._supply, curve.running)
+            # A new program must know how to stay put, or it could move replicas for a saving within its gap.
+            if known:
+                self._program.pool.add(*layers.paths_of(known))
+            if curve.previous.any() and not self._routing:
+                self._program.pool.add(*layers.paths_of(spread(self._problem, curve.previous, rates)))
         return self._program
 
 

@@ -52,9 +52,10 @@ def default_seconds(problem: Problem) -> float:
 class PathProgram:
     """Keeps its paths and its basis from one solve to the next."""
 
-    def __init__(self, layers: Layers, supply: Supply) -> None:
+    def __init__(self, layers: Layers, supply: Supply, prices: Floats | float = 0.0) -> None:
+        """`prices` guess at the cells' duals, to choose the first paths."""
         self.layers, self._supply = layers, supply
-        self._prices = np.zeros((len(layers.carried), *layers.problem.shape))
+        self._prices = np.zeros((len(layers.carried), *layers.problem.shape)) + prices
         self._start()
 
     def _start(self) -> None:
@@ -72,12 +73,12 @@ class PathProgram:
         """The best solution found in time, or None if none has room for the demand."""
         deadline, layers = time.monotonic() + seconds, self.layers
         load = demand.rates.ravel() * layers.weight
-        unit = max(load.sum() / len(demand.rates), 1e-9) / _UNITS
+        unit = max(load.sum() / len(demand.rates), 1e-3 * self._supply.size, 1e-9) / _UNITS
         rates = np.where(load > _NEGLIGIBLE * unit, demand.rates.ravel(), 0)
         dearest = self._supply.dearest + 2 * dearest_hop(layers.problem, demand.hours.max(), _UNITS * unit) or 1.0
         barrier, fixed_cost = layers.barrier(demand.closed), _cost_of_growth(layers.problem, demand)
         self._pose(demand, rates, unit, dearest, barrier)
-        lp, pool, moves, penalty, best = self._lp, self.pool, self._moves, dearest, None
+        lp, pool, moves, penalty, best = self._lp, self.pool, self._moves, 2 * dearest, None
         for _ in range(_MAX_ROUNDS):
             self._supply.write(lp)
             lp.cost[self._overflow] = penalty
@@ -142,7 +143,8 @@ class PathProgram:
         share, idle = found.share / total[found.commodity], np.flatnonzero(total == 0)
         if not len(idle):
             return replace(found, share=share)
-        stay = layers.stay(self._prices) + barrier + layers.barrier(found.review.replicas <= 0)
+        empty = found.review.replicas <= 1e-9 * found.review.replicas.max(2, keepdims=True)
+        stay = layers.stay(self._prices) + barrier + layers.barrier(empty)
         sites = np.concatenate([found.sites, Search(layers, stay, self._tolls(demand)).cheapest(idle)])
         share = np.append(share, np.ones(len(idle)))
         return replace(found, commodity=np.append(found.commodity, idle), sites=sites, share=share)

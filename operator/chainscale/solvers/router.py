@@ -21,7 +21,7 @@ _GAP = 1e-9  # small enough to see that price
 class _ReadySupply:
     """Two columns a cell: its even share of the load, and the rest of its capacity."""
 
-    rows, dearest = 0, 0.0
+    rows, dearest, size = 0, 0.0, 0.0
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._cells = problem, problem.capacity.size

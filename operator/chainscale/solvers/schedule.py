@@ -17,7 +17,8 @@ class ScheduleSupply:
         self._problem, self._limits, self._shape = problem, limits, (slots, *problem.shape)
         size = problem.capacity.size
         self._cells = cells = slots * size
-        self.columns, self.rows, self.dearest = 3 * cells, cells + slots * limits.rows, 0.0
+        self.columns, self.rows = 3 * cells, cells + slots * limits.rows
+        self.dearest = self.size = 0.0
         each, slot = np.arange(cells), np.arange(slots)[:, None]
         row, cell, value = limits.matrix
         self.entries = join(
@@ -33,6 +34,7 @@ class ScheduleSupply:
         """`running` [T, M, I] is for a whole slot. The rooms have no lower limits."""
         self._running = running
         self.upper = np.array([room.upper for room in rooms])
+        self.size = float(self.upper.max())
         self._row_upper = np.array([room.row_upper for room in rooms])
         self.dearest = float((running + self._problem.startup + self._problem.shutdown).max())
 

@@ -13,7 +13,7 @@ _ROUNDS = 6
 def narrow(
     routing: Routing, most: int, layers: Layers, room: Floats, rates: Floats, solve: Callable[[Ints], Routing | None]
 ) -> Routing:
-    """Confines each split of over `most` sites to its busiest, or else its largest, and solves without the other routes.
+    """Confines each split of over `most` sites to its busiest, or else its largest, and solves without the rest.
 
     `room` [M, I] is the traffic that each cell takes. If neither way carries the traffic, `routing` stays as it is.
     """

@@ -24,6 +24,7 @@ class Supply(Protocol):
     rows: int
     entries: Entries
     dearest: float  # the most that one replica may cost in one slot
+    size: float  # about the most replicas that it may hold in one slot with no load at all
 
     def write(self, lp: LinearProgram) -> None:
         """Sets its costs and bounds, before every round."""
