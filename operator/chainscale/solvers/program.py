@@ -20,6 +20,7 @@ from chainscale.solvers.supply import Review, Supply
 
 GAP = 1e-4
 _MAX_ROUNDS = 300
+_PATIENCE = 40  # rounds that find no new path
 _UNITS = 100  # the LP counts a slot's load as so many units, whatever its size
 _NEGLIGIBLE = 1e-6  # in units: a smaller flow is near the LP's tolerance, and simply takes its cheapest path
 
@@ -72,28 +73,27 @@ class PathProgram:
     def solve(self, demand: Demand, seconds: float, gap: float = GAP) -> Solution | None:
         """The best solution found in time, or None if none has room for the demand."""
         deadline, layers = time.monotonic() + seconds, self.layers
-        load = demand.rates.ravel() * layers.weight
-        unit = max(load.sum() / len(demand.rates), 1e-3 * self._supply.size, 1e-9) / _UNITS
-        rates = np.where(load > _NEGLIGIBLE * unit, demand.rates.ravel(), 0)
+        unit = self._unit(demand)
+        rates = np.where(demand.rates.ravel() * layers.weight > _NEGLIGIBLE * unit, demand.rates.ravel(), 0)
         dearest = self._supply.dearest + 2 * dearest_hop(layers.problem, demand.hours.max(), _UNITS * unit) or 1.0
         barrier, fixed_cost = layers.barrier(demand.closed), _cost_of_growth(layers.problem, demand)
         self._pose(demand, rates, unit, dearest, barrier)
-        lp, pool, moves, penalty, best = self._lp, self.pool, self._moves, 2 * dearest, None
+        lp, pool, moves = self._lp, self.pool, self._moves
+        price, penalty, stalled, best = 1e-3 * dearest, 2 * dearest, 0, None
         for _ in range(_MAX_ROUNDS):
             self._supply.write(lp)
             lp.cost[self._overflow] = penalty
-            vertex = lp.solve(unit, dearest * 1e-3, deadline - time.monotonic())
-            if vertex is None:
+            if (vertex := lp.solve(unit, price, deadline - time.monotonic())) is None:
                 break
             amounts = pool.amounts(vertex)
             if moves and moves.catch(amounts, pool.column, pool.routes):
                 continue
             review = self._supply.review(vertex.values[: self._supply.columns], vertex.duals)
             search = Search(layers, layers.stay(review.prices) + barrier, self._tolls(demand, vertex))
-            paid = vertex.duals[self._commodities] * layers.weight
-            saving = float(rates @ np.maximum(paid - search.cost, 0))
-            cost = max(vertex.cost + review.understated + fixed_cost, 1e-7 * dearest * unit)
-            reached = (saving + review.error) / cost
+            paid = np.where(rates, vertex.duals[self._commodities] * layers.weight, 0)
+            cost = max(vertex.cost + review.understated + fixed_cost, 1e-9 * dearest * unit)
+            missed = float(rates @ np.maximum(paid - search.cost, 0)) / cost
+            reached = missed + review.error / cost
             fits = vertex.values[self._overflow].max() <= 1e-7 * unit
             if fits:
                 used = np.flatnonzero(amounts > 1e-10 * unit)
@@ -101,16 +101,27 @@ class PathProgram:
             pool.prune()
             if (fits and reached <= gap) or time.monotonic() > deadline:
                 break
-            grown = saving > gap * cost / 4 and pool.add(*search.improving(np.where(rates, paid, 0), 1e-10 * dearest))
-            if not fits and (reached <= max(gap, GAP) or not grown):
-                penalty *= 10
-            if penalty > 1e12 * dearest or (fits and not grown and review.error <= gap * cost / 2):
+            if missed <= gap / 4 or not pool.add(*search.improving(paid, 1e-7 * price)):
+                stalled += 1
+                if not fits:
+                    penalty *= 10
+                elif reached <= GAP or stalled > _PATIENCE:
+                    break
+                else:  # where nearly all of the cost lies far below the dearest price, look closer
+                    price = min(price, max(cost / (_UNITS * unit), 1e-10 * dearest))
+            if penalty > 1e12 * dearest:
                 break
         return best and self._complete(best, demand, barrier)
 
     def routing(self, solution: Solution) -> Routing:
         """Of a program of one slot."""
         return routing_of(self.layers.problem, solution.commodity, solution.sites, solution.share)
+
+    def _unit(self, demand: Demand) -> float:
+        """In replicas. It is large enough that nothing else in the program dwarfs it."""
+        weight = self.layers.weight
+        other = max(self._supply.size, demand.before[1] @ weight if demand.before else 0)
+        return float(max(demand.rates.ravel() @ weight / len(demand.rates), 1e-3 * other, 1e-9)) / _UNITS
 
     def _pose(self, demand: Demand, rates: Floats, unit: float, dearest: float, barrier: Floats) -> None:
         layers = self.layers
