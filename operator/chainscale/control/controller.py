@@ -12,8 +12,8 @@ from chainscale.control.messages import Decision, Observation
 from chainscale.control.reasons import explain
 from chainscale.control.state import State, adapt, blank_state
 from chainscale.control.steering import Steering
-from chainscale.forecast import Forecaster, Target
-from chainscale.model import Floats, Ints, Plan, Problem, Slot, served
+from chainscale.forecast import Forecaster, Target, pooled_loss
+from chainscale.model import Floats, Ints, Problem, Slot, served
 from chainscale.policies import policy_class
 from chainscale.rounding import rounding_class
 from chainscale.spec import Algorithm
@@ -44,12 +44,11 @@ class Controller:
         prices = problem.price_factor if seen.prices is None else np.maximum(seen.prices, 0)
         seconds = seen.exact_for or problem.interval
 
-        if known.all() and not seen.assumed:
-            state = self._learn(state, seen, rates, ready)
-        target = self._target(state, seen, rates, measured=known.all() and not seen.assumed)
+        measured = known.all() and not seen.assumed
+        state, target = self._learn(state, seen, rates, deployed) if measured else (state, self._guess(state, rates))
         lower, upper = ramp_bounds(problem, deployed, seconds)
         fewest = problem.min_replicas
-        if not known.all() and deployed is not None:
+        if not measured and deployed is not None:
             lower, fewest = np.minimum(deployed, upper), np.maximum(fewest, deployed.sum(1))
         limits = Limits(problem, lower, upper, fewest, target.pool, prices)
         # Replicas that only wait for their replacements are no place to stay.
@@ -85,7 +84,7 @@ class Controller:
         if ready is not None and deployed is not None:
             replicas = hand_over(problem, settled, deployed, ready, target.pool)
         state = replace(state, replicas=replicas, settled=settled)
-        state = self._steer(state, _serving(replicas, ready), rates, target.margin, prices, seconds, plan)
+        state = self._steering.steer(state, _serving(replicas, ready), rates, target.margin, prices, seconds, plan)
         reason = explain(problem, deployed, replicas, settled, rates, target.demand)
         if not known.all() and deployed is not None and np.array_equal(deployed, replicas):
             reason = "holding the plan, since traffic is unknown"
@@ -99,9 +98,9 @@ class Controller:
         if state.replicas is None or not np.array_equal(deployed, state.replicas):
             state = replace(state, replicas=deployed, settled=deployed)
         rates = self._last_rates(state)
-        target = self._forecaster.target(state.forecast) or self._bare(rates)
+        target = self._guess(state, rates)
         serving = _serving(deployed, np.minimum(ready, deployed))
-        state = self._steer(state, serving, rates, target.margin, problem.price_factor, problem.interval, None)
+        state = self._steering.steer(state, serving, rates, target.margin, problem.price_factor, problem.interval, None)
         return state, self._decision(state, target.demand, "routing over the replicas that are ready")
 
     def warm_up(self, state: State, times: Floats, rates: Floats) -> State:
@@ -116,59 +115,31 @@ class Controller:
         expected = self._forecaster.outlook(state.forecast, ahead)
         return np.tile(rates, (len(ahead), 1)) if expected is None else expected
 
-    def _bare(self, rates: Floats) -> Target:
-        return Target(rates, self.problem.usage @ rates, np.zeros_like(rates))
+    def _guess(self, state: State, rates: Floats) -> Target:
+        """With no new measurement: the last target, raised to any rate that is above it."""
+        last = self._forecaster.target(state.forecast)
+        if last is None:
+            return Target(rates, self.problem.usage @ rates, np.zeros_like(rates))
+        demand = np.where(rates > self._last_rates(state), np.maximum(last.demand, rates), last.demand)
+        return Target(demand, np.maximum(last.pool, self.problem.usage @ demand), last.margin)
 
-    def _target(self, state: State, seen: Observation, rates: Floats, measured: bool) -> Target:
-        target = None if seen.exact_for else self._forecaster.target(state.forecast)
-        if target is None or seen.assumed:
-            return self._bare(rates)
-        if measured:
-            return target
-        demand = np.maximum(target.demand, rates)
-        return Target(demand, np.maximum(target.pool, self.problem.usage @ demand), target.margin)
-
-    def _learn(self, state: State, seen: Observation, rates: Floats, ready: Ints | None) -> State:
-        """Feeds the forecast, with the traffic that the weights lost at single sites while others had room."""
-        problem, lost, spilled = self.problem, 0.0, 0.0
-        if state.routing is not None and state.serving is not None and seen.exact_for is None:
-            lost = float(rates.sum() - served(problem, state.serving, state.routing, rates).sum())
-        if lost > 0 and state.serving is not None:
-            pooled = (state.serving * problem.capacity).sum(1) / np.maximum(problem.usage @ rates, 1e-300)
-            passing = np.where(problem.usage > 0, np.minimum(pooled, 1)[:, None], 1).prod(0)
-            spilled = max(0.0, lost - float(rates @ (1 - passing)))
-        kept = np.exp(-problem.interval / UNSERVED_WINDOW)
-        return replace(
-            state,
-            forecast=self._forecaster.observe(state.forecast, seen.time, rates, spilled),
-            offered=float(kept * state.offered + rates.sum()),
-            lost=float(kept * state.lost + lost),
-        )
-
-    def _steer(
-        self,
-        state: State,
-        serving: Ints,
-        rates: Floats,
-        margin: Floats,
-        prices: Floats,
-        seconds: float,
-        plan: Plan | None,
-    ) -> State:
-        steering, routing, last = self._steering, state.routing, self._last_rates(state)
-        same_replicas = state.serving is not None and np.array_equal(serving, state.serving)
-        if plan and plan.steers and steering.carries(plan.routing, serving, rates):
-            routing = plan.routing
-        elif (
-            routing is None
-            or not same_replicas
-            or not np.array_equal(rates, last)
-            or self.problem.ramp_traffic < np.inf
-        ):
-            new = steering.route(serving, rates, margin, seconds / 3600, (routing, last) if routing else None)
-            if routing is None or not same_replicas or steering.better(new, routing, serving, rates, margin, prices):
-                routing = new
-        return replace(state, routing=routing, serving=serving, rates=rates)
+    def _learn(self, state: State, seen: Observation, rates: Floats, deployed: Ints | None) -> tuple[State, Target]:
+        problem, forecaster = self.problem, self._forecaster
+        if seen.exact_for:
+            forecast, known = forecaster.know(state.forecast, seen.time, seen.exact_for, rates)
+            return replace(state, forecast=forecast), known
+        serving = deployed if state.serving is None else state.serving
+        provided = None if serving is None else (serving * problem.capacity).sum(1)
+        lost = spilled = 0.0
+        if state.routing is not None and serving is not None and provided is not None:
+            lost = float(rates.sum() - served(problem, serving, state.routing, rates).sum())
+            spilled = lost and max(0.0, lost - pooled_loss(problem, provided, rates))
+        forecast = forecaster.observe(state.forecast, seen.time, rates, provided, spilled)
+        target = forecaster.target(forecast)
+        assert target is not None
+        kept = float(np.exp(-problem.interval / UNSERVED_WINDOW))
+        offered = kept * state.offered + float(rates.sum())
+        return replace(state, forecast=forecast, offered=offered, lost=kept * state.lost + lost), target
 
     def _decision(self, state: State, demand: Floats, reason: str) -> Decision:
         assert state.replicas is not None

@@ -38,7 +38,7 @@ class Limits:
     def shortfall(self, counts: Ints, rates: Floats) -> str | None:
         """Which limit leaves a function with less capacity than these rates need."""
         problem = self.problem
-        load, capacity = problem.usage @ rates, (counts * problem.capacity).sum(1)
+        load, capacity = np.minimum(problem.usage @ rates, self.need), (counts * problem.capacity).sum(1)
         short = (capacity < load - SLACK * problem.capacity.max(1)) | (counts.sum(1) < problem.min_replicas)
         if not short.any():
             return None
@@ -49,10 +49,12 @@ class Limits:
             fix = "raise sites[].maxReplicas or add usable nodes"
         elif ((counts[m] >= self.upper[m]) & (counts[m] < np.minimum(problem.limit[m], MOST_REPLICAS))).any():
             fix = "raise ramp.replicas"
+        elif (counts[m] >= MOST_REPLICAS).any():
+            fix = "check that capacity and the flows' queries use the same unit"
         else:
             fix = "raise sites[].resources or add nodes"
         name, replicas = problem.functions[m], counts[m].sum()
-        return f"{name} has room for {replicas} replicas, a capacity of {capacity[m]:.4g} for {load[m]:.4g}: {fix}"
+        return f"{name} has room for {replicas} replicas, a capacity of {capacity[m]:.4g} for {problem.usage[m] @ rates:.4g}: {fix}"
 
     def _room(self, counts: Ints) -> Floats:
         """[M, I] How many replicas could be added to each count, were it the only one to grow."""

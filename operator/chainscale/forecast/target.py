@@ -1,10 +1,24 @@
-"""From the traffic seen so far to the capacity to provide."""
+"""From the traffic seen so far to the capacity to provide.
+
+Headroom is pooled: what is forecast is each function's whole load, in which the flows' noise partly cancels.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from chainscale.forecast import budget, exposure, mix, seasons
+from chainscale.forecast.holding import Holding
+from chainscale.forecast.predictor import Prediction, Predictor
 from chainscale.model import Floats, Memory, Problem
+
+PATIENCE = 0.5  # of break-even; the risk that an idle replica covers makes up the rest
+KNOWN_PATIENCE = 1.0
+MOST_OVER_PEAK = 2.7
+SURGE_NOISE = 4.0  # spreads
+DRIFT = 0.03  # of all traffic: the mix must move this far before the demand is restated
+MARGIN = 3.0  # times a flow's noise
+REPLAYED = 1000  # samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,36 +30,165 @@ class Target:
 
 def history_wanted(problem: Problem) -> list[tuple[float, float]]:
     """The history worth learning from at a first start, oldest first, as (seconds back, seconds between samples)."""
-    step = max(problem.interval, 15.0)
-    return [(14 * 86400.0, max(900.0, step)), (min(86400.0, 2880 * step), step)]
+    recent = REPLAYED * problem.interval, problem.interval
+    seasonal = seasons.KEPT * seasons.BIN, max(seasons.BIN, problem.interval)
+    return [seasonal, recent] if recent[0] < seasonal[0] else [(seasonal[0], problem.interval)]
 
 
 class Forecaster:
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+        self._problem, self._holding = problem, Holding(problem)
+        # Functions that the same flows pass in the same proportions share one series.
+        self._size = problem.usage.max(1)
+        shares = problem.usage / np.maximum(self._size, 1e-300)[:, None]
+        _, first, self._series_of = np.unique(shares.round(9), axis=0, return_index=True, return_inverse=True)
+        self._series = shares[first]
+        self._passing = problem.usage > 0
+        self._lead = problem.interval * np.floor(problem.startup_time.max() / problem.interval + 1.5)
+        self._predictor = Predictor(self._lead, problem.interval)
+        self._traffic_key = [[flow.name for flow in problem.flows], self._series.round(1).tolist()]
+        self._replica_key = [list(problem.functions), self._holding.unit.tolist()]
+        self._shape: seasons.Shape | None = None
 
-    def observe(self, memory: Memory, time: float, rates: Floats, spilled: float = 0.0) -> Memory:
-        memory = memory if self.target(memory) else {}
-        level, error = memory.get("level", rates), memory.get("error", 0.02 * rates)
-        error = error + 0.1 * (np.minimum(np.abs(rates - level), 0.2 * rates) - error)
-        level = level + 0.5 * (rates - level)
-        wanted = np.maximum(level, rates) + 3 * error
-        demand = memory.get("demand", wanted)
-        if ((wanted > demand) | (wanted < 0.85 * demand)).any():
-            demand = 1.05 * wanted
-        return {"level": level, "error": error, "demand": demand}
+    def observe(
+        self, memory: Memory, time: float, rates: Floats, provided: Floats | None = None, spilled: float = 0.0
+    ) -> Memory:
+        """Learns from one sample and sizes the pool.
+
+        `provided` [M] is the capacity that served it, and `spilled` what single sites lost while others had room.
+        """
+        problem, known = self._problem, self._fitting(memory, provided)
+        seconds = float(np.clip(time - known.get("time", -np.inf), 1e-3, 2 * problem.interval))
+        seconds = seconds if "time" in known else problem.interval
+        values = self._series @ rates
+        predictor, prediction = self._predictor.observe(known.get("predictor", {}), time, values)
+        # A sample tells of the moments before it.
+        past = seasons.record(known.get("seasons", {}), time - 1, values)
+        flows = mix.observe(known.get("mix", {}), seconds / self._lead, rates)
+        peak = np.maximum(values, known.get("peak", 0) * (1 - seconds / budget.RECORD_SPAN))
+
+        # The offered traffic that one unit of overflow at each function loses.
+        level = flows["level"] + 1e-12
+        worth = (self._passing @ level) / np.maximum(problem.usage @ level, 1e-300)
+        pools = known.get("pools", [])
+        lost = spilled + exposure.lost(problem, pools, time - seconds, time, rates, provided)
+        by_series = np.bincount(self._series_of, worth * self._size)
+        target = max(problem.unserved_target, 1e-7)
+        books = budget.settle(
+            known.get("budget", {}), seconds, self._lead, prediction, by_series, rates.sum(), lost, target
+        )
+
+        surge = seasons.surge(past, time + self._lead - 1, prediction.mean, SURGE_NOISE * prediction.spread)
+        holding = self._hold(known.get("holding", {}), seconds, values, peak, surge, prediction, worth, books)
+        pool = self._holding.capacity(holding)
+        high = np.maximum(np.maximum(values, surge), prediction.mean + max(books["headroom"], 0) * prediction.spread)
+        return {
+            **known,
+            "time": time,
+            "predictor": predictor,
+            "seasons": past,
+            "mix": flows,
+            "peak": peak,
+            "budget": books,
+            "holding": holding,
+            "pools": exposure.remember(problem, pools, time, pool),
+            "demand": self._demand(known.get("demand"), flows["level"], pool, self._by_function(high)),
+        }
+
+    def know(self, memory: Memory, time: float, seconds: float, rates: Floats) -> tuple[Memory, Target]:
+        """For rates that are known to hold for `seconds`: no headroom, but idle replicas are kept while that pays."""
+        known, load = self._fitting(memory, None), self._problem.usage @ rates
+        holding = self._holding.update(known["holding"], seconds, KNOWN_PATIENCE, load, load)
+        pool = self._holding.idle_capacity(holding, load)
+        learned = {
+            "seasons": seasons.record(known.get("seasons", {}), time, self._series @ rates),
+            "mix": mix.observe({}, 0, rates),
+            "holding": holding,
+            "pools": [(time, pool)],
+            "demand": rates,
+        }
+        return {**known, **learned}, Target(rates, pool, np.zeros_like(rates))
 
     def target(self, memory: Memory) -> Target | None:
-        if len(memory.get("level", ())) != len(self._problem.flows):
+        if not self._fits(memory):
             return None
-        return Target(memory["demand"], self._problem.usage @ memory["demand"], 3 * memory["error"])
+        return Target(memory["demand"], memory["pools"][-1][1], MARGIN * memory["mix"]["noise"])
 
     def outlook(self, memory: Memory, ahead: Floats) -> Floats | None:
-        return np.tile(memory["level"], (len(ahead), 1)) if self.target(memory) else None
+        """[T, K] The rates expected so many seconds ahead, with no headroom."""
+        if memory.get("traffic") != self._traffic_key:
+            return None
+        if self._shape is None or self._shape.past is not memory["seasons"]["past"]:
+            self._shape = seasons.Shape(memory["seasons"])
+        share = self._series / self._series.sum(0)
+        expected: Floats = self._shape.growth(np.asarray(ahead, float)).T @ share * memory["mix"]["level"]
+        return expected
 
     def replay(self, times: Floats, rates: Floats) -> Memory:
-        memory: Memory = {}
-        for time, row in zip(times, rates, strict=True):
-            if np.isfinite(row).all():
-                memory = self.observe(memory, time, row)
-        return memory
+        """Learns from past rates [T, K], where NaN is a gap. All of them teach the seasons, and the last the rest."""
+        seen = np.isfinite(rates) & (rates >= 0)
+        latest = np.maximum.accumulate(np.where(seen, np.arange(len(rates))[:, None], 0))
+        filled = np.take_along_axis(np.where(seen, rates, 0), latest, axis=0)[seen.any(1)]
+        times = times[seen.any(1)]
+        if not len(times):
+            return {}
+        old = times < times[-1] - REPLAYED * self._problem.interval
+        past: Memory = {}
+        for time, values in zip(times[old].tolist(), filled[old] @ self._series.T, strict=True):
+            past = seasons.record(past, time - 1, values)
+        memory: Memory = {"traffic": self._traffic_key, "seasons": past}
+        for time, row in zip(times[~old].tolist(), filled[~old], strict=True):
+            memory = self.observe(memory, time, row)
+        return {**memory, "replicas": None}  # so that the next sample starts from the replicas that really run
+
+    def _fits(self, memory: Memory) -> bool:
+        return bool(memory.get("traffic") == self._traffic_key and memory.get("replicas") == self._replica_key)
+
+    def _fitting(self, memory: Memory, provided: Floats | None) -> Memory:
+        """What still applies after an edit of the chain, or a loss of the state."""
+        if self._fits(memory):
+            return memory
+        kept = memory if memory.get("traffic") == self._traffic_key else {}
+        holding = {} if provided is None else self._holding.resume(provided)
+        return {**kept, "traffic": self._traffic_key, "replicas": self._replica_key, "holding": holding, "pools": []}
+
+    def _by_function(self, series: Floats) -> Floats:
+        loads: Floats = series[self._series_of] * self._size
+        return loads
+
+    def _hold(
+        self,
+        memory: Memory,
+        seconds: float,
+        values: Floats,
+        peak: Floats,
+        surge: Floats,
+        prediction: Prediction,
+        worth: Floats,
+        books: Memory,
+    ) -> Memory:
+        """Prices overflow so that a function of average cost gets the tuned headroom, and a cheaper one gets more."""
+        table = np.array([values, np.maximum(prediction.mean, surge), prediction.spread, peak, surge])
+        load, mean, spread, peak, surge = table[:, self._series_of] * self._size
+        change = prediction.change[self._series_of]
+        repeat = ((1 - change) / (change + 1e-3))[:, None]
+        dearness = self._holding.price / np.maximum(worth, 1e-12) * (self._size > 0) + 1e-300
+        price = np.minimum(dearness.mean() / dearness, 20) / budget.overflow_chance(books["headroom"])
+        width = spread[:, None] + 1e-12
+
+        def risk(capacity: Floats) -> Floats:
+            fresh = width * budget.overflow((capacity - mean[:, None]) / width)
+            priced: Floats = price[:, None] * (fresh + repeat * np.maximum(load[:, None] - capacity, 0))
+            return priced
+
+        least = np.maximum(np.minimum(load, mean) * (1 - min(1.5 * books["allowed"], 0.2)), surge)
+        return self._holding.update(memory, seconds, PATIENCE, least, MOST_OVER_PEAK * peak, risk)
+
+    def _demand(self, before: Floats | None, level: Floats, pool: Floats, high: Floats) -> Floats:
+        """Each flow's level, grown by the headroom that all of its functions have. It stands while it is near enough."""
+        usage = self._problem.usage
+        growth = np.minimum(pool, high) / np.maximum(usage @ level, 1e-300)
+        demand: Floats = level * np.where(self._passing, growth[:, None], np.inf).min(0)
+        if before is None or (usage @ before > pool * (1 + 1e-12)).any():
+            return demand
+        return demand if np.abs(demand - before).sum() > DRIFT * before.sum() else before

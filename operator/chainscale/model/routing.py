@@ -53,10 +53,14 @@ class Routing:
         return _keys(self.flow, self.stage, self.origin, self.site)
 
     @cached_property
+    def split(self) -> Ints:
+        """Numbers the groups of routes that leave one origin with one flow at one stage."""
+        return np.unique(self.keys >> _BITS, return_inverse=True)[1]
+
+    @cached_property
     def weight(self) -> Floats:
         """Each route's part of the traffic that leaves its origin."""
-        _, split = np.unique(self.keys >> _BITS, return_inverse=True)
-        weight: Floats = self.share / np.bincount(split, self.share)[split]
+        weight: Floats = self.share / np.bincount(self.split, self.share)[self.split]
         return weight
 
     def function(self, problem: Problem) -> Ints:

@@ -1,0 +1,82 @@
+"""How many replicas to hold: each is started, or stopped, once doing without that has cost enough.
+
+Every further replica of a function has an account. While the overflow that it would prevent is worth more than its
+running, the account fills; otherwise it drains. Full starts it and empty stops it. The account is as deep as a start
+is dear, so noise moves nothing, a real shortage fills it in one step, and free starts are followed at once.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from chainscale.model import Floats, Memory, Problem
+from chainscale.model.room import SLACK
+
+LONGEST_HOLD = 86400.0  # seconds
+
+
+def _counts() -> Floats:
+    """The counts that have an account: all at first, then every 1%."""
+    counts = [0.0]
+    while counts[-1] < 1e9:
+        counts.append(max(counts[-1] + 1, np.floor(counts[-1] * 1.01)))
+    return np.array(counts)
+
+
+COUNTS = _counts()
+
+# From capacities [M, n] to the expected overflow beyond each, in units of what that much capacity costs to run.
+Risk = Callable[[Floats], Floats]
+
+
+class Holding:
+    def __init__(self, problem: Problem) -> None:
+        usable = np.where(problem.limit.any(1, keepdims=True), problem.limit > 0, True)
+        price = problem.running * (problem.price_factor if problem.price_factor.any() else 1)
+        self.unit = problem.capacity.min(1, where=usable, initial=np.inf)  # [M] capacity of one replica
+        self.price = (price / problem.capacity).mean(1, where=usable)  # of one unit of capacity
+        switch = (problem.startup + problem.shutdown).mean(1, where=usable)
+        self._break_even = np.minimum(3600 * switch / np.maximum(price.mean(1, where=usable), 1e-12), LONGEST_HOLD)
+
+    def resume(self, capacity: Floats) -> Memory:
+        """For replicas that are found running, and whose past is not known."""
+        held = np.searchsorted(COUNTS, capacity / self.unit + SLACK) - 1
+        return {"held": held, "accounts": (np.arange(held.max()) < held[:, None]).astype(float)}
+
+    def update(
+        self, memory: Memory, seconds: float, patience: float, least: Floats, most: Floats, risk: Risk | None = None
+    ) -> Memory:
+        """Holds at least the capacity `least`, and starts nothing beyond `most`.
+
+        An idle replica with no risk to cover goes after `patience` times the running that its start is worth.
+        """
+        fewest, limit = np.searchsorted(COUNTS[:-1], np.array([least, most]) / self.unit - SLACK)
+        held = memory.get("held", fewest)
+        size = max(int(np.maximum(np.maximum(fewest, limit), held).max()), 1)
+        further = np.arange(size)  # the replicas after COUNTS[further]
+        gain = np.full((len(fewest), size), -1.0)
+        if risk:
+            first = int(fewest.min())
+            capacity = COUNTS[first : size + 1] * self.unit[:, None]
+            overflow = risk(capacity)
+            worth = (overflow[:, :-1] - overflow[:, 1:]) / (capacity[:, 1:] - capacity[:, :-1])
+            gain[:, first:] += worth * (further[first:] < limit[:, None])
+
+        if memory:
+            accounts = np.zeros_like(gain)
+            kept = min(size, memory["accounts"].shape[1])
+            accounts[:, :kept] = memory["accounts"][:, :kept]
+            accounts += gain * (seconds / np.maximum(patience * self._break_even, 1e-9))[:, None]
+        else:
+            accounts = (gain >= 0).astype(float)
+        accounts = np.maximum(np.minimum(accounts, 1), further < fewest[:, None])
+        held = np.minimum(np.maximum(held, (accounts >= 1).sum(1)), (accounts > 0).sum(1))
+        return {"held": held, "accounts": accounts[:, : max(int((accounts > 0).sum(1).max()), 1)]}
+
+    def capacity(self, memory: Memory) -> Floats:
+        capacity: Floats = COUNTS[memory["held"]] * self.unit
+        return capacity
+
+    def idle_capacity(self, memory: Memory, load: Floats) -> Floats:
+        """The capacity held where a whole replica of it is idle, and else just `load`."""
+        return np.where(COUNTS[np.maximum(memory["held"] - 1, 0)] * self.unit >= load, self.capacity(memory), load)

@@ -1,0 +1,159 @@
+"""Where each series will be one lead time from now, and how far off that may be.
+
+The lead time is how long a new replica takes to matter: one interval and one startup. Spans here are counted in lead
+times, so the same rules serve a loop of two seconds and one of an hour.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from chainscale.model import Floats, Memory
+
+# The mean is a weighted sum of the last sample, moving averages and a fading peak, refitted at every sample.
+AVERAGE_SPANS = np.array([[1.0], [4.0], [16.0], [64.0]])
+PEAK_SPAN = 20.0
+FIT_SPAN = 120.0
+FIRST_WEIGHTS = np.array([0.3, 0.1, 0.1, 0.0, 0.05])  # of the last sample, three averages and the peak, over the 16
+FIRST_WEIGHTS_WORTH = 2.0  # lead times of evidence
+OUTLIER = 5.0  # spreads; a larger error counts for no more in the fit
+LEVERAGE = 60.0  # squared spreads; nor does a sample this far from its averages
+DIP = 2.5  # spreads; slow averages follow a drop only so far at once, since stalled traffic comes back
+NEW_LEVEL = 12.0  # spreads; a larger jump is no noise, and every average moves with it
+
+# The spread is a blend of mean absolute errors. Noise grows more slowly than traffic does.
+ERROR_SPANS = np.array([[2.5], [20.0], [1500.0]])
+ERROR_BLEND = np.array([0.15, 0.3, 0.55])
+ERROR_GROWTH = 1 / 3
+LARGEST_ERROR = 7.5  # spreads
+FIRST_SPREAD, FIRST_SPAN, LEAST_SPREAD = 0.15, 5.0, 0.002  # of the mean, before any error is known
+
+# A crowd shows as errors that stay on one side.
+BIAS_SPAN, BIAS_FADE, BIAS_NOISE, BIAS_GAIN = 2.5, 20.0, 1.1, 2.0
+
+CHANGE_SPAN = 240.0
+MOST_PENDING = 8
+TINY = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """A sample that only repeats the last says nothing new, so `mean` and `spread` are of the next that differs."""
+
+    mean: Floats  # [N]
+    spread: Floats
+    change: Floats  # the chance that one arrives within the lead time
+    error: Floats  # of the prediction that just fell due, in its spreads; 0 if none did
+    error_spread: Floats
+
+
+class Predictor:
+    def __init__(self, lead: float, interval: float) -> None:
+        self._lead, self._interval = lead, interval
+
+    def observe(self, memory: Memory, time: float, values: Floats) -> tuple[Memory, Prediction]:
+        known = dict(memory) if memory else _first_memory(time, values)
+        elapsed = np.clip(time - known["time"], 0, max(self._lead, 900.0)) / self._lead
+        known |= {"time": time, "age": known["age"] + elapsed}
+        known["changed_at"] = np.where(values != known["last"], time, known["changed_at"])
+
+        horizon = time - self._lead + self._interval / 2
+        due = [entry for entry in known["pending"] if entry["time"] <= horizon]
+        pending = known["pending"][len(due) :]
+        error = error_spread = np.zeros_like(values)
+        if due and time - due[-1]["time"] <= 4 * self._lead:
+            error, error_spread = self._score(known, due[-1], values), due[-1]["spread"]
+
+        if elapsed:
+            _smooth(known, values, elapsed)
+        entry = _predict(known, values)
+        if not pending or time - pending[-1]["time"] >= self._lead / MOST_PENDING:
+            pending = [*pending, entry]
+        known |= {"pending": pending, "last": values, "spread": entry["spread"]}
+        return known, Prediction(entry["mean"], entry["spread"], known["change"], error, error_spread)
+
+    def _score(self, known: dict[str, Any], entry: Memory, values: Floats) -> Floats:
+        """Learns from the prediction that was made for now."""
+        span = min((known["time"] - known["scored_at"]) / self._lead, 1.0)
+        known["scored_at"] = known["time"]
+        changed = known["changed_at"] > entry["time"]
+        known["change"] = known["change"] + (changed - known["change"]) * span / min(known["age"], CHANGE_SPAN)
+        if not changed.any():
+            known["bias"] = known["bias"] * (1 - span / BIAS_FADE)
+            return np.zeros_like(values)
+        weight, spread = span * changed, entry["spread"]
+        missed, misfit = (values - entry["mean"]) / spread, (values - entry["fitted"]) / spread
+
+        known["evidence"] = evidence = known["evidence"] + weight
+        largest = np.maximum(LARGEST_ERROR, (evidence <= 2) * FIRST_SPREAD * entry["fitted"] / spread)
+        size = np.minimum(np.where(misfit < 0, -misfit, np.maximum(missed, 0)), largest) * spread / entry["unit"]
+        gain = weight / np.minimum(ERROR_SPANS, np.maximum(evidence, TINY))
+        known["errors"] = known["errors"] + (size - known["errors"]) * gain
+        leaning = np.minimum(np.maximum(misfit, -LARGEST_ERROR), LARGEST_ERROR)
+        known["bias"] = known["bias"] + (leaning * changed - known["bias"]) * span / np.where(
+            changed, BIAS_SPAN, BIAS_FADE
+        )
+
+        inputs, outcome = (entry["inputs"] / spread).T, (values - entry["base"]) / spread
+        trust = weight * OUTLIER / np.maximum(np.abs(misfit), OUTLIER) / (1 + (inputs**2).sum(1) / LEVERAGE)
+        trust = np.where(misfit < 0, trust / 2, trust)  # too low a forecast is the dearer mistake
+        rows = np.concatenate([inputs, outcome[:, None]], axis=1)
+        update = (trust[:, None] * inputs)[:, :, None] * rows[:, None]
+        known["fit"] = fit = known["fit"] * (1 - weight / FIT_SPAN)[:, None, None] + update
+        anchored = fit + _ANCHOR
+        known["weights"] = np.linalg.solve(anchored[..., :-1], anchored[..., -1:])[..., 0].T
+        error: Floats = missed * changed
+        return error
+
+
+_ANCHOR = FIRST_WEIGHTS_WORTH * np.column_stack([np.eye(len(FIRST_WEIGHTS)), FIRST_WEIGHTS])
+
+
+def _first_memory(time: float, values: Floats) -> dict[str, Any]:
+    zeros = np.zeros_like(values)
+    return {
+        "time": time,
+        "scored_at": time,
+        "changed_at": zeros + time,
+        "age": 0.0,
+        "last": values,
+        "averages": np.tile(values, (len(AVERAGE_SPANS), 1)),
+        "peak": values,
+        "fit": np.zeros((len(values), *_ANCHOR.shape)),
+        "weights": FIRST_WEIGHTS[:, None] + zeros,
+        "errors": np.zeros((len(ERROR_SPANS), len(values))),
+        "evidence": zeros,
+        "bias": zeros,
+        "spread": zeros,
+        "change": zeros + 1,
+        "pending": [],
+    }
+
+
+def _smooth(known: dict[str, Any], values: Floats, elapsed: float) -> None:
+    jump, reach = values - known["last"], NEW_LEVEL * known["spread"]
+    shift = jump - np.minimum(np.maximum(jump, -reach), reach)
+    averages = known["averages"] + shift
+    pull = values - averages
+    pull[1:] = np.maximum(pull[1:], -DIP * known["spread"])
+    gain = np.maximum(-np.expm1(-elapsed / AVERAGE_SPANS), elapsed / (known["age"] + elapsed))
+    known["averages"] = averages = np.maximum(averages + pull * gain, 0)
+    peak = known["peak"] + shift
+    known["peak"] = np.maximum(values, peak + (averages[1] - peak) * min(elapsed / PEAK_SPAN, 1))
+
+
+def _predict(known: Memory, values: Floats) -> Memory:
+    quick, recent, base, slow = known["averages"]
+    inputs = np.array([values, quick, recent, slow, known["peak"]]) - base
+    # Whatever the weights are, the forecast stays near something that was seen.
+    lowest = np.maximum(np.minimum(values, np.minimum(quick, base)) - known["spread"], 0)
+    highest = np.maximum(values, np.maximum(quick, base)) + 2 * known["spread"]
+    fitted = np.minimum(np.maximum(base + (known["weights"] * inputs).sum(0), lowest), highest)
+    level = np.maximum(fitted, slow / 5) + TINY
+    unit = level**ERROR_GROWTH
+    least = LEAST_SPREAD + FIRST_SPREAD * np.exp(-known["age"] / FIRST_SPAN)
+    spread = np.maximum(ERROR_BLEND @ known["errors"] * unit, least * level)
+    chase = np.minimum(BIAS_GAIN * spread * np.maximum(known["bias"] - BIAS_NOISE, 0), fitted / 2)
+    made = {"time": known["time"], "inputs": inputs, "base": base, "unit": unit}
+    return made | {"fitted": fitted, "mean": fitted + chase, "spread": spread}
