@@ -75,7 +75,7 @@ class ApiProxy(background.Server):
     async def handle(self, request):
         call = Call(time.time(), _pod_of(request.headers.get("Authorization", "")), request.method, request.path)
         self.calls.append(call)
-        body = await request.read()
+        body = await request.read() or None
         if (fault := self.fault(call)) == DROP:
             await asyncio.Event().wait()
         if fault:
