@@ -31,7 +31,6 @@ class LinearProgram:
     def __init__(self, money: float = 1.0, deadline: float = np.inf, interior: bool = False) -> None:
         self._highs = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
-        self._highs.setOptionValue("threads", 1)
         self._highs.setOptionValue("solver", "ipm" if interior else "simplex")
         self._money, self._deadline = money, deadline
         self._columns = np.zeros((4, 0))  # cost, lower, upper, unit

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from chainscale.model import Floats, Ints, Problem, Routing, route_prices, switching_cost, traffic_change
+from chainscale.model.room import fitting, share_cap
 from chainscale.solvers.robust.paths import Paths
 
 SLACK = 1e-6  # in replicas: how far a solver's answer may pass a limit
@@ -158,9 +159,7 @@ def scarce_budget(setting: Setting, demand: Floats) -> Floats:
 def largest_share(problem: Problem, demand: Floats) -> Floats:
     """[T, M] The share of a function that one site may hold: `max_site_share`, or more if the others lack room."""
     total = np.maximum(np.ceil(replicas_needed(problem, demand) - SLACK), 1)
-    asked = problem.requests[:, None]
-    fitting = np.where(asked > 0, problem.budget / np.where(asked > 0, asked, 1), np.inf).min(2, initial=np.inf)
-    room = np.sort(np.minimum(np.minimum(problem.limit, np.floor(fitting + SLACK)), total[..., None]), axis=2)
+    room = np.sort(np.minimum(np.minimum(problem.limit, fitting(problem, problem.budget)), total[..., None]), axis=2)
     even = (total[..., None] - (room.cumsum(2) - room)) / np.arange(room.shape[2], 0, -1)
     share: Floats = np.maximum(problem.max_site_share, even.max(2) / total)
     return share
@@ -168,7 +167,6 @@ def largest_share(problem: Problem, demand: Floats) -> Floats:
 
 def site_caps(problem: Problem, demand: Floats) -> Floats:
     """[T, M, I] Each site's own cap, lowered to its share, rounded up, of what this demand needs."""
-    share = largest_share(problem, demand)
-    cap = np.ceil(share * np.maximum(np.ceil(replicas_needed(problem, demand) - SLACK), 1) - SLACK)
-    caps: Floats = np.minimum(problem.limit, np.where(share < 1, cap, np.inf)[..., None])
+    cap = np.array([share_cap(problem, need, problem.limit) for need in demand @ problem.usage.T])
+    caps: Floats = np.minimum(problem.limit, np.where(largest_share(problem, demand) < 1, cap, np.inf)[..., None])
     return caps
