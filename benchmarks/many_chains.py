@@ -11,6 +11,7 @@ import asyncio
 import base64
 import json
 import os
+import signal
 import sys
 import tempfile
 import time
@@ -149,6 +150,7 @@ def main():
     for name, default in (("chains", 200), ("sites", 0), ("flows", 30), ("interval", 30), ("intervals", 10)):
         parser.add_argument(f"--{name}", type=int, default=default)
     options = parser.parse_args()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the servers are stopped too
     with tempfile.TemporaryDirectory(prefix="many-chains-") as folder, Servers(Path(folder)) as servers:
         servers.start_cluster()
         asyncio.run(measure(servers, options))

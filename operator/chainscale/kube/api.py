@@ -17,6 +17,7 @@ JSON_PATCH = "application/json-patch+json"
 MERGE_PATCH = "application/merge-patch+json"
 METADATA_ONLY = "application/json;as=PartialObjectMetadata;g=meta.k8s.io;v=v1,application/json"
 
+PARALLEL = 16  # or hundreds of chains that start together would each open connections of their own
 TIMEOUT = 15.0
 LONGEST_PAUSE = 5.0
 _PASSING = {0, 401, 409, 429, 500, 502, 503, 504}
@@ -38,6 +39,7 @@ class Api:
         self, session: aiohttp.ClientSession, credentials: Credentials, may_write: Callable[[], bool] = lambda: True
     ) -> None:
         self._session, self._credentials, self._may_write = session, credentials, may_write
+        self._slots = asyncio.Semaphore(PARALLEL)
 
     async def request(
         self,
@@ -56,7 +58,7 @@ class Api:
         pause = 0.25
         while True:
             try:
-                async with self._open(method, path, params, headers, data, timeout) as response:
+                async with self._slots, self._open(method, path, params, headers, data, timeout) as response:
                     answer: Json = json.loads(await response.read())
                     return answer
             except ApiError as error:

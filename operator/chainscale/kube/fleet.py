@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import threading
 from collections.abc import Sequence
 
 from chainscale.errors import InputError
@@ -28,7 +29,7 @@ class Fleet:
         self._api, self._services, self._namespaces, self._selector = api, services, namespaces, selector
         self._cluster, self._lookups = Cluster(namespaces), Lookups(api)
         self._runners: dict[Key, tuple[Runner, asyncio.Task[None]]] = {}
-        self.started = False
+        self.following = threading.Event()
 
     async def run(self) -> None:
         try:
@@ -47,9 +48,8 @@ class Fleet:
     async def _follow(self) -> None:
         while True:
             await self._call_roll()  # which waits for the CRD: kopf looks for it only as it starts
-            self.started = True
             log.info("watching chains in %s", ", ".join(self._namespaces) or "all namespaces")
-            await follow_chains(self._namespaces, self._selector, self._notify)
+            await follow_chains(self._namespaces, self._selector, self._notify, self.following)
             await asyncio.sleep(RETRY)
 
     async def _call_roll(self) -> None:

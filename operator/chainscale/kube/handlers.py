@@ -10,13 +10,14 @@ import logging
 import threading
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import Any, cast
 
 import aiohttp
 import kopf
 
 from chainscale.kube.credentials import load_login
 from chainscale.kube.kinds import CHAIN, Json
+from chainscale.kube.names import MANAGER
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +26,9 @@ WATCH_SECONDS = 30
 RETRY = 2.0
 
 
-async def follow_chains(namespaces: Sequence[str], selector: str, notify: Callable[[Json, bool], None]) -> None:
+async def follow_chains(
+    namespaces: Sequence[str], selector: str, notify: Callable[[Json, bool], None], started: threading.Event
+) -> None:
     """Calls `notify` with each chain as it changes, and whether it is gone, until kopf gives up."""
     loop, stop, ended = asyncio.get_running_loop(), threading.Event(), asyncio.Event()
 
@@ -38,9 +41,10 @@ async def follow_chains(namespaces: Sequence[str], selector: str, notify: Callab
 
     def serve() -> None:
         try:
-            asyncio.run(_run(namespaces, selector, on_event, stop))
+            asyncio.run(_run(namespaces, selector, on_event, started, stop))
         except Exception as error:
-            log.warning("the watch on chains failed: %s", type(error).__name__)
+            log.warning("the watch on chains failed: %s", type(error).__name__, exc_info=True)
+        started.clear()
         if not stop.is_set():
             loop.call_soon_threadsafe(ended.set)
 
@@ -51,7 +55,9 @@ async def follow_chains(namespaces: Sequence[str], selector: str, notify: Callab
         stop.set()
 
 
-async def _run(namespaces: Sequence[str], selector: str, on_event: Any, stop: threading.Event) -> None:
+async def _run(
+    namespaces: Sequence[str], selector: str, on_event: Any, started: threading.Event, stop: threading.Event
+) -> None:
     registry, settings, logins = kopf.OperatorRegistry(), kopf.OperatorSettings(), itertools.count()
     group, version = CHAIN.api_version.split("/")
 
@@ -80,6 +86,8 @@ async def _run(namespaces: Sequence[str], selector: str, on_event: Any, stop: th
             standalone=True,
             clusterwide=not namespaces,
             namespaces=namespaces,
+            identity=cast(Any, MANAGER),  # or it looks up the user, who may have no name in a pod
+            ready_flag=started,
             stop_flag=stopping,
         )
     )

@@ -35,8 +35,8 @@ class Manager:
         self._fleet: Fleet | None = None
 
     def ready(self) -> bool:
-        """A standby is ready once it has seen the Lease, and a leader once it has listed the cluster."""
-        return self._fleet.started if self._fleet else bool(self._lease and self._lease.reached)
+        """A standby is ready once it has seen the Lease, and a leader while it follows the chains."""
+        return self._fleet.following.is_set() if self._fleet else bool(self._lease and self._lease.reached)
 
     async def run(self) -> None:
         """Until cancelled."""
