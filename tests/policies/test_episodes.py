@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from chainscale.control import Controller, Observation, State, dump_state, load_state
+from chainscale.model.room import share_cap
 from chainscale.policies.robust import Rap, Robustified, saving, wrapper
 from chainscale.policies.robust.learning import HALF_LIFE, Record
 from chainscale.spec.options.rhc import Uncertainty
@@ -88,6 +89,21 @@ def test_a_rise_within_a_slot_is_served_at_once_and_charged_for_the_time_it_stoo
     assert memory["episode"]["seen"].tolist() == [[28]]
     if policy is Robustified:
         assert memory["episode"]["spent"] == pytest.approx(0.75 * 2 + 0.25 * 2.8 + 0.8 * 0.5)
+
+
+@pytest.mark.parametrize(
+    "fields", [{}, {"costs": {"reroute": 0.1}}, {"sites": ["a", {"name": "b", "priceFactor": 3}], "placement": {}}]
+)
+def test_rap_holds_when_every_slot_swings_from_the_bottom_of_the_range_to_the_top(fields):
+    problem, algorithm = small({"horizon": 4, "uncertainty": {"error": 0.5}}, interval="5m", **fields)
+    memory, policy = {}, Rap(problem, algorithm)
+    for hour in range(4):
+        for minute, rate in ((0, 40 if hour else 80), (55, 120 if hour % 2 else 80)):
+            now = slot(problem, [rate], time=3600.0 * hour + 60 * minute, hours=1 / 12, exact=False)
+            upper = share_cap(problem, now.demand, problem.limit)[:, None]
+            memory, plan = policy.decide(memory, replace(now, upper=upper))
+            assert_serves(problem, plan, [rate])
+    assert (plan.facts["guarantee"], plan.facts["lapses"], plan.facts["projections"]) == ("holds", 0, 0)
 
 
 @pytest.mark.parametrize(

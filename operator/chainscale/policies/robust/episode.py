@@ -17,6 +17,15 @@ BISECTIONS = 8
 
 
 @dataclass(frozen=True, eq=False)
+class Now:
+    """What one decision must meet."""
+
+    demand: Floats  # [K]
+    upper: Floats | float = np.inf  # [M, I] replicas within which its load must fit
+    left: float = 1.0  # the share of the slot that is still to run
+
+
+@dataclass(frozen=True, eq=False)
 class Episode:
     setting: Setting
     uncertainty: UncertaintySet
@@ -52,62 +61,57 @@ class Episode:
         return self.certificate.policy.decide(self.slot, np.vstack([self.seen, self.uncertainty.low[self.slot + 1 :]]))
 
     def nearest(
-        self,
-        wanted: Allocation,
-        left: float = 1.0,
-        upper: Floats | float = np.inf,
-        memory: int = 0,
-        seconds: float = np.inf,
+        self, wanted: Allocation, now: Now | None = None, memory: int = 0, seconds: float = np.inf
     ) -> Self | None:
         """Takes `wanted` if that keeps the ratio, and else the nearest decision found that does: Algorithm 1.
 
-        The load must also fit within `upper` replicas. None means that no decision keeps the ratio.
+        None means that no decision keeps the ratio.
         """
         assert self.certificate is not None
-        remaining = self.uncertainty.given(self.seen)
+        now, remaining = now or Now(wanted.rates), self.uncertainty.given(self.seen)
         try:
             check = Check(self.certificate, self.setting, remaining, self.slot)
-            if taken := self._checked(check, wanted, left, upper):
+            if taken := self._checked(check, wanted, now):
                 return taken
-            spent = self.spent - left * self._holding(self.slot, self.last)
-            rest = self._rest(left, upper)
+            spent, rest = self.spent - now.left * self._holding(self.slot, self.last), self._rest(now)
             if renewed := project(self.certificate, self.setting, remaining, rest, spent, wanted, memory, seconds):
                 after = replace(self, certificate=renewed)
-                if taken := after._checked(
-                    Check(renewed, self.setting, remaining, self.slot), after.affine(), left, upper
-                ):
+                if taken := after._checked(Check(renewed, self.setting, remaining, self.slot), after.affine(), now):
                     return taken
         except UnsolvedError:  # no traffic in the set goes on from what has been seen
             return None
         for safe in (self.affine(), self.last):
-            if safe is None or (safe.rates < wanted.rates * (1 - SLACK)).any():
-                continue
-            if taken := self._checked(check, safe, left, upper):
+            if safe and (taken := self._checked(check, safe, now)):
                 part = 0.0
                 for step in 0.5 ** np.arange(1, BISECTIONS + 1):
-                    if nearer := self._checked(check, safe.blend(wanted, part + step), left, upper):
+                    if nearer := self._checked(check, safe.blend(wanted, part + step), now):
                         taken, part = nearer, part + step
                 return taken
         return None
 
-    def _checked(self, check: Check, allocation: Allocation, left: float, upper: Floats | float) -> Self | None:
-        problem = self.setting.problem
-        filled = allocation.routing.load(problem, allocation.rates) / problem.capacity
-        if (filled > upper + SLACK * (1 + filled)).any() or not self.setting.allows(self.slot, self.last, allocation):
+    def _checked(self, check: Check, allocation: Allocation, now: Now) -> Self | None:
+        setting, problem = self.setting, self.setting.problem
+        filled = allocation.routing.load(problem, now.demand) / problem.capacity
+        short = (allocation.rates < now.demand - SLACK * (now.demand + setting.traffic_unit)).any()
+        if short or (filled > now.upper + SLACK * (1 + filled)).any():
             return None
-        taken = self.taking(allocation, left)
-        return taken if check.passes(allocation, taken.spent) else None
+        taken = self.taking(allocation, now.left)
+        return (
+            taken
+            if setting.allows(self.slot, self.last, allocation) and check.passes(allocation, taken.spent)
+            else None
+        )
 
     def _holding(self, slot: int, allocation: Allocation | None) -> float:
         return 0.0 if allocation is None else self.setting.holding_cost(slot, allocation)
 
-    def _rest(self, left: float, upper: Floats | float) -> Setting:
+    def _rest(self, now: Now) -> Setting:
         """The setting from now to the episode's end."""
         by_slot = ("hours", "typical", "lower", "upper", "ramp_replicas", "ramp_traffic")
         rest = {name: getattr(self.setting, name)[self.slot :].copy() for name in by_slot}
-        rest["hours"][0] *= left
+        rest["hours"][0] *= now.left
         reachable = 0 if self.last is None else self.last.replicas - rest["ramp_replicas"][0]
-        rest["upper"][0] = np.minimum(rest["upper"][0], np.maximum(upper, reachable))
+        rest["upper"][0] = np.minimum(rest["upper"][0], np.maximum(now.upper, reachable))
         return replace(self.setting, start=self.last, **rest)
 
 
@@ -118,6 +122,7 @@ def episode_setting(
     prices: Floats,
     intervals: float,
     start: Allocation | None,
+    revised: bool = False,
 ) -> Setting:
     """Demand may move by a whole slot's worth at once, so each slot gets the ramps of one decision: `intervals`."""
     slots = len(uncertainty.centre)
@@ -131,6 +136,7 @@ def episode_setting(
         ramp_replicas=np.full(slots, problem.ramp_replicas * intervals),
         ramp_traffic=np.full(slots, problem.ramp_traffic * intervals),
         start=start,
+        revised=revised,
     )
 
 

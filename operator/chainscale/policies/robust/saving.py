@@ -32,6 +32,7 @@ def dump_episode(episode: Episode) -> Memory:
     return {
         "uncertainty": by_field(episode.uncertainty),
         "prices": setting.prices,
+        "revised": setting.revised,
         "start": setting.start and by_field(setting.start),
         "seen": episode.seen,
         "last": episode.last and by_field(episode.last),
@@ -43,7 +44,7 @@ def dump_episode(episode: Episode) -> Memory:
 def load_episode(problem: Problem, saved: Memory, hours: float, intervals: float) -> Episode:
     uncertainty = UncertaintySet(**saved["uncertainty"])
     start, last = (Allocation(**saved[name]) if saved[name] else None for name in ("start", "last"))
-    setting = episode_setting(problem, uncertainty, hours, saved["prices"], intervals, start)
+    setting = episode_setting(problem, uncertainty, hours, saved["prices"], intervals, start, saved["revised"])
     certificate = _load_certificate(problem, saved["certificate"]) if saved["certificate"] else None
     return Episode(setting, uncertainty, saved["seen"], last, saved["spent"], certificate)
 

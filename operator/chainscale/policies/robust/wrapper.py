@@ -11,7 +11,7 @@ from chainscale.policies.base import Policy
 from chainscale.policies.rhc import Rhc, checksum, expected_demand, in_force, slot_seconds, steering
 from chainscale.policies.robust import reasons
 from chainscale.policies.robust.designer import Designer
-from chainscale.policies.robust.episode import Episode, episode_setting, terms
+from chainscale.policies.robust.episode import Episode, Now, episode_setting, terms
 from chainscale.policies.robust.learning import Record
 from chainscale.policies.robust.saving import MOST_RATES, by_field, dump_episode, load_episode
 from chainscale.solvers.robust.design import Failure
@@ -99,10 +99,10 @@ class Robustified:
         uncertainty = record.uncertainty(problem, options.uncertainty, forecast)
         # A slot's demand is the highest in it, so the first can only rise, and only if there are more decisions in it.
         low, high = uncertainty.low.copy(), uncertainty.high.copy()
-        low[0] = slot.demand
-        high[0] = np.minimum(high[0], slot.demand + (uncertainty.speed[0] if hours > slot.hours * 1.001 else 0))
+        low[0], revised = slot.demand, hours > slot.hours * 1.001
+        high[0] = np.minimum(high[0], slot.demand + (uncertainty.speed[0] if revised else 0))
         uncertainty = uncertainty.within(low, high)
-        setting = episode_setting(problem, uncertainty, hours, slot.prices, intervals, in_force(problem, slot))
+        setting = episode_setting(problem, uncertainty, hours, slot.prices, intervals, in_force(problem, slot), revised)
         episode = Episode.of(setting, uncertainty).seeing(0, slot.demand)
         fresh = replace(progress, start=slot.time, slots=horizon, dearest=1.0, cheapest=1.0, designing=True)
         return replace(fresh, terms=self._terms(episode), inputs=0, projected=False), episode
@@ -156,7 +156,8 @@ class Robustified:
         if inputs == progress.inputs:
             return progress, episode
         wanted = Allocation(proposal.replicas, proposal.routing, slot.demand) if proposal else episode.affine()
-        taken = episode.nearest(wanted, self._left(progress, slot), slot.upper, self._options.memory, self._seconds)
+        now = Now(slot.demand, slot.upper, self._left(progress, slot))
+        taken = episode.nearest(wanted, now, self._options.memory, self._seconds)
         if taken is None:
             return _lapsed(progress, episode, slot, reasons.NO_DECISION), None
         assert taken.last is not None

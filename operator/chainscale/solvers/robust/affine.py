@@ -49,8 +49,7 @@ class AffineProgram:
         self._lp = LinearProgram(setting.money_unit, deadline, interior=shape.size(setting.slots) > 2000)
         self._robust = Counterpart(self._lp, demand)
         self._traffic, self._replicas = self._unknowns()
-        self._serve()
-        self._fit()
+        self._fit(self._serve())
         self._charges: list[tuple[Ints, Floats]] = []  # columns [T, any] and prices that add up to mu (21)
 
     def least_excess(self, reward: Floats) -> AffinePolicy:
@@ -115,8 +114,8 @@ class AffineProgram:
     def _each_slot(self, mixing: Batch, batch: Batch) -> Batch:
         return sparse.kron(sparse.eye_array(self._setting.slots), mixing, format="csr") @ batch
 
-    def _serve(self) -> None:
-        """(10) to (12)."""
+    def _serve(self) -> Batch:
+        """(10) to (12). Returns the load of each cell, in replicas."""
         setting, robust, paths, cells = self._setting, self._robust, self._shape.paths, self._shape.cells
         by_flow = matrix(paths.flow, np.arange(len(paths)), 1, len(setting.problem.flows), len(paths))
         robust.equate(self._each_slot(by_flow, self._traffic) - robust.rates(), setting.traffic_unit)
@@ -124,13 +123,16 @@ class AffineProgram:
             robust.require(-self._traffic, 0, setting.traffic_unit)
         filled = paths.leg_scale / setting.problem.capacity.ravel()[paths.leg_cell]
         load = matrix(np.searchsorted(cells, paths.leg_cell), paths.leg_path, filled, len(cells), len(paths))
-        robust.require(self._each_slot(load, self._traffic) - self._replicas, 0)
+        filling = self._each_slot(load, self._traffic)
+        robust.require(filling - self._replicas, 0)
+        return filling
 
-    def _fit(self) -> None:
+    def _fit(self, load: Batch) -> None:
         """(13), and the chain's other limits on replicas."""
         setting, problem, robust, cells = self._setting, self._setting.problem, self._robust, self._shape.cells
         (function, site), slots, count = np.divmod(cells, len(problem.sites)), setting.slots, len(cells)
-        totals = self._each_slot(matrix(function, np.arange(count), 1, problem.shape[0], count), self._replicas)
+        by_function = matrix(function, np.arange(count), 1, problem.shape[0], count)
+        totals = self._each_slot(by_function, self._replicas)
         fewest = np.where(problem.min_replicas > 0, problem.min_replicas, -np.inf)
         robust.require(-totals, -np.tile(fewest, slots), bounds_only=True)
         robust.require(totals, np.tile(problem.max_replicas, slots))
@@ -146,8 +148,10 @@ class AffineProgram:
         upper, lowest = (caps.reshape(slots, -1)[:, cells] for caps in (setting.upper, lowest))
         robust.require(self._replicas, np.where(fixed, np.minimum(upper, lowest), upper).ravel())
         slot, cell = np.nonzero(~fixed)
-        allowed = totals[slot * problem.shape[0] + function[cell]] * share[slot, function[cell], None]
-        robust.require(self._replicas[slot * count + cell] - allowed, 0, bounds_only=True)
+        for amounts in (self._replicas, load):  # of the load too, or idle replicas elsewhere would buy a larger share
+            whole = self._each_slot(by_function, amounts)[slot * problem.shape[0] + function[cell]]
+            allowed = whole * share[slot, function[cell], None]
+            robust.require(amounts[slot * count + cell] - allowed, 0, bounds_only=True)
 
     def _move(self, ramp_replicas: Floats, ramp_traffic: Floats) -> tuple[list[Ints], list[Ints]]:
         """(14) and (21). Returns the columns that bound the changes of replicas, and of traffic."""
@@ -169,22 +173,27 @@ class AffineProgram:
         setting, lp, count = self._setting, self._lp, len(before)
         change = amounts - sparse.vstack([self._robust.numbers(before), amounts[:-count]], format="csr")
         shape, free = (setting.slots, count), count * (setting.start is None)
+        up, down = prices
         reaches: list[Ints] = []
-        charges = []
-        for sign, price in zip((1, -1), prices, strict=True):
+        for sign, price in ((1, up), (-1, down)):
+            if sign < 0 and np.array_equal(up, down):
+                reaches.append(reaches[0])
+            else:
+                reaches.append(lp.columns(shape, upper=ramp[:, None], unit=unit))
             if price.any() or np.isfinite(ramp).any():
-                if not (reaches and np.array_equal(*prices)):
-                    reaches.append(lp.columns(shape, upper=ramp[:, None], unit=unit))
-                    charges += [(reaches[-1], price)] * bool(price.any())
                 lp.add(self._robust.require(sign * change[free:], 0, unit), reaches[-1].ravel()[free:], -1)
-        if len(charges) == 2:  # only one of the two directions is taken
-            larger = lp.columns(shape, unit=setting.money_unit)
-            for reach, price in charges:
-                rows = lp.rows(shape, lower=0, unit=setting.money_unit)
-                lp.add(rows, larger)
-                lp.add(rows, reach, -price)
-            charges = [(larger, np.ones(count))]
-        self._charges += charges
+        if not setting.revised and (reaches[0] is reaches[1] or not down.any()):
+            self._charges.append((reaches[0], up))
+            return reaches
+        # It pays for the dearer of a rise and a fall. Within a slot, a rise may follow the fall.
+        larger = lp.columns(shape, unit=setting.money_unit)
+        for reach, price in zip(reaches, prices, strict=True):
+            rows = lp.rows(shape, lower=0, unit=setting.money_unit)
+            lp.add(rows, larger)
+            lp.add(rows, reach, -price)
+        if setting.revised:
+            lp.add_matrix(rows, self._robust.rise(amounts) * -np.tile(up, setting.slots)[:, None])
+        self._charges.append((larger, np.ones(count)))
         return reaches
 
     def _excess(self, reward: Floats) -> Batch:

@@ -111,6 +111,17 @@ class Counterpart:
             lp.add(self._above(gain[shared], slopes[shared] * place[:, None], unit[owner[shared]]), fee, near - low)
         return total
 
+    def rise(self, batch: Batch) -> Batch:
+        """[T * N, columns] The most that each slot's N rising expressions can grow while that slot's own rates do."""
+        demand, entries = self._set, batch.tocoo()
+        (slots, flows), rate = demand.low.shape, self._term[entries.col] - 1
+        own = (rate >= 0) & (rate // flows == entries.row // (batch.shape[0] // slots))
+        width = demand.width.ravel()[rate[own]]
+        reach = np.minimum(width, 2 * demand.speed.ravel()[rate[own]]) / width
+        reach = np.where(rate[own] < flows, 1, reach)  # no earlier slot holds the first one back
+        columns = self._column[entries.col[own]]
+        return matrix(entries.row[own], columns, entries.data[own] * reach, batch.shape[0], self.lp.column_count)
+
     def solved(self, batch: Batch) -> Batch:
         """[N, 1 + T * K] The expressions in the LP's solution: a constant, then a slope for each rate."""
         demand, entries = self._set, batch.tocoo()

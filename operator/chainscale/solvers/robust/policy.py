@@ -97,15 +97,21 @@ class Check:
             fall, rise = (self._replicas - allocation.replicas.ravel()) * [[-1], [1]]
             if max(fall.max(), rise.max()) > setting.ramp_replicas[slot] + slack:
                 return False
-            spent += np.maximum(problem.startup.ravel() * rise, problem.shutdown.ravel() * fall).clip(0).sum()
+            spent += self._switching(rise, fall, problem.startup.ravel(), problem.shutdown.ravel())
             if setting.routes_matter:
                 routing = allocation.routing
                 left = routing.traffic(problem, allocation.rates)[~np.isin(routing.keys, self._keys)]
-                moved = np.append(left, np.abs(self._traffic - traffic_on(problem, allocation, self._keys)).max(0))
-                if moved.max() > setting.ramp_traffic[slot] + slack * setting.traffic_unit:
+                fall, rise = (self._traffic - traffic_on(problem, allocation, self._keys)) * [[-1], [1]]
+                if np.concatenate([left, fall, rise]).max() > setting.ramp_traffic[slot] + slack * setting.traffic_unit:
                     return False
-                spent += problem.reroute_cost * moved.sum()
+                spent += problem.reroute_cost * (left.sum() + self._switching(rise, fall, 1.0, 1.0))
         return bool(spent <= self._allowance)
+
+    def _switching(self, rise: Floats, fall: Floats, up: Floats | float, down: Floats | float) -> float:
+        """The worst cost of the next slot's moves. Where slots are revised, a rise to the top may follow the fall."""
+        return float(
+            np.maximum(up * rise, down * fall.clip(0) + self._setting.revised * up * (rise + fall) * (fall > 0)).sum()
+        )
 
 
 def _extremes(rows: Any, demand: UncertaintySet, slot: int) -> Floats:

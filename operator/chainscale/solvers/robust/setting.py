@@ -47,6 +47,7 @@ class Setting:
     ramp_replicas: Floats  # [T] into each slot
     ramp_traffic: Floats
     start: Allocation | None  # None: the first slot is reached for nothing, from anywhere
+    revised: bool = False  # demand may rise again within a slot, and the decision with it
 
     @property
     def slots(self) -> int:
