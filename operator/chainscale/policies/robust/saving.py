@@ -14,7 +14,7 @@ from chainscale.solvers.robust.setting import Allocation
 from chainscale.solvers.robust.uncertainty import UncertaintySet
 
 MOST_RATES = 3_000  # slots times flows in one episode; each takes seven numbers
-MOST_NUMBERS = 45_000  # about 350 kB when saved
+MOST_NUMBERS = 36_000  # at most about 350 kB when saved
 
 
 def by_field(value: Any) -> dict[str, Any]:
