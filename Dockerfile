@@ -1,5 +1,5 @@
 # Any image with Python 3.11 or later, pip and libstdc++ will do.
-ARG BASE=python:3.13-slim
+ARG BASE=python:3.11-slim
 
 # Only these two lists reach the slow stages, so other edits to pyproject.toml keep their cache.
 FROM $BASE AS requirements
