@@ -1,4 +1,7 @@
 from dataclasses import replace
+from functools import partial
+from itertools import count
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -6,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.speed_chains import wide_chain
-from chainscale.model import served
+from chainscale.model import hourly_cost, served
 from chainscale.policies.orfa import Orfa
-from chainscale.solvers import Curve, Placer
+from chainscale.solvers import Curve, Placer, program
 from chainscale.spec import Algorithm
 from tests.chains import flow, function, problem, slot
 from tests.solvers.arc_oracle import random_problem, random_rates
@@ -142,3 +145,19 @@ def test_a_long_run_keeps_its_gap_with_a_bounded_number_of_paths(reroute_cost):
         replicas, before = placed.replicas, (placed.routing, rates)
         paths.append(len(placer._program.pool.column))
     assert max(paths[60:]) <= 1.2 * max(paths[:60])
+
+
+def test_at_a_deadline_the_paths_found_so_far_are_put_to_use(monkeypatch):
+    chain, rates = wide_chain(20, 12, 1)
+    chain, none = replace(chain, limit=np.ceil(chain.limit / 4)), np.zeros(chain.shape)
+
+    def cost(seconds):
+        placed = Placer(chain, seconds).place(
+            Curve(chain.running * chain.price_factor, none, none, 0.01), none, chain.limit, rates[0], 1
+        )
+        assert_carried(chain, placed.replicas, placed.routing, rates[0])
+        return hourly_cost(chain, placed.replicas, placed.routing, rates[0], chain.price_factor).total
+
+    # Each look at the clock takes a minute, and each round takes two looks.
+    monkeypatch.setattr(program, "time", SimpleNamespace(monotonic=partial(next, count(0, 60))))
+    assert cost(1e6) < cost(400) < 0.9 * cost(0)

@@ -40,13 +40,15 @@ class Limits:
         with np.errstate(divide="ignore", invalid="ignore"):
             alone = np.where(problem.requests[:, None] > 0, problem.budget / problem.requests[:, None], np.inf)
         self._alone = np.minimum(alone.min(2, initial=np.inf), problem.limit)
-        self._uniform = bool((problem.capacity == problem.capacity[:, :1]).all())
+        self.same_capacity = bool((problem.capacity == problem.capacity[:, :1]).all())
 
     def charge(self, duals: Floats) -> Floats:
         """[T, M, I] What these rows' `duals` [T, rows] add to the cost of a replica."""
         row, cell, value = self.matrix
         cells = np.arange(len(duals))[:, None] * self._alone.size + cell
-        return -np.bincount(cells.ravel(), (duals[:, row] * value).ravel()).reshape(-1, *self._alone.shape)
+        return (
+            -np.bincount(cells.ravel(), (duals[:, row] * value).ravel()).astype(float).reshape(-1, *self._alone.shape)
+        )
 
     def within_budgets(self, replicas: Floats) -> bool:
         return not len(self._site) or bool((self._spent(replicas) <= self._budget * (1 + 1e-12)).all())
@@ -80,7 +82,7 @@ class Limits:
         allowed = (most - floor) * per_replica
         degree = np.minimum(np.maximum(for_load, (least - floor) * per_replica), allowed).clip(0, 1)
         example = lower + spare * degree[:, None]
-        if not self.within_budgets(example) or not (self._uniform or (allowed >= np.minimum(for_load, 1)).all()):
+        if not self.within_budgets(example) or not (self.same_capacity or (allowed >= np.minimum(for_load, 1)).all()):
             example = self._fit(rates, lower, upper, least, most)
             least = np.minimum(least, example.sum(1))
         capacity = (example * problem.capacity).sum(1)

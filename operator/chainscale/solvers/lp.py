@@ -71,7 +71,8 @@ class LinearProgram:
         kept[columns] = False
         self._highs.deleteCols(len(columns), np.sort(columns))
         self.cost, self.lower, self.upper = self.cost[kept], self.lower[kept], self.upper[kept]
-        return np.cumsum(kept) - 1
+        renumbered: Ints = np.cumsum(kept) - 1
+        return renumbered
 
     def basic(self) -> Mask:
         """Which columns the last basis holds. Dropping one of them would lose the hot start."""

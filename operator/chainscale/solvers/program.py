@@ -15,7 +15,7 @@ from chainscale.solvers.lp import LinearProgram, Mask, Vertex, join
 from chainscale.solvers.moves import Moves, moves_matter
 from chainscale.solvers.pool import Pool
 from chainscale.solvers.pricing import Search, Tolls
-from chainscale.solvers.spread import routing_of
+from chainscale.solvers.spread import routing_of, spread
 from chainscale.solvers.supply import Review, Supply
 
 GAP = 1e-4
@@ -112,6 +112,15 @@ class PathProgram:
             if penalty > 1e12 * dearest:
                 break
         return best and self._complete(best, demand, barrier)
+
+    def solve_in_time(self, demand: Demand, seconds: float, roomy: Floats, gap: float = GAP) -> Solution | None:
+        """For one slot. If no solution has room after most of the time, the rest goes to making one from the paths
+        found so far and an even spread over the replicas `roomy` [M, I], which carry the demand.
+        """
+        if solution := self.solve(demand, 0.7 * seconds, gap):
+            return solution
+        self.pool.add(*self.layers.paths_of(spread(self.layers.problem, roomy, demand.rates[0])))
+        return self.solve(demand, 0.3 * seconds, gap=np.inf)
 
     def routing(self, solution: Solution) -> Routing:
         """Of a program of one slot."""

@@ -83,13 +83,19 @@ class Router:
 
         demand = Demand(rates[None], np.array([hours]), counts[None] <= 0, before)
         self._supply.pose(counts, rates, hours)
-        routing = (None if costless else self._solve(demand)) or spread(problem, counts, rates, self._few)
+        routing = (None if costless else self._solve(demand, counts)) or spread(problem, counts, rates, self._few)
         if sites > self._max_split:
             layers, room = self._program.layers, self._supply.room
-            routing = narrow(routing, self._max_split, layers, room, rates, lambda routes: self._solve(demand, routes))
+            routing = narrow(
+                routing, self._max_split, layers, room, rates, lambda routes: self._without(demand, routes)
+            )
         self._last = question, routing
         return routing
 
-    def _solve(self, demand: Demand, banned: Ints | None = None) -> Routing | None:
-        solution = self._program.solve(replace(demand, banned=banned), self._seconds, _GAP)
+    def _solve(self, demand: Demand, ready: Floats) -> Routing | None:
+        solution = self._program.solve_in_time(demand, self._seconds, ready, _GAP)
+        return self._program.routing(solution) if solution else None
+
+    def _without(self, demand: Demand, banned: Ints) -> Routing | None:
+        solution = self._program.solve(replace(demand, banned=banned), self._seconds / 4, _GAP)
         return self._program.routing(solution) if solution else None
