@@ -154,7 +154,7 @@ async def test_the_users_forecast_reaches_the_step(world, calls):
 
 @pytest.mark.parametrize(("latency", "steps_before"), [(0, False), (9, True)])
 async def test_history_is_learned_once_and_delays_the_first_decision_little(world, calls, latency, steps_before):
-    world.past, world.history_latency = 14, latency
+    world.answers["web"], world.history_latency = 14, latency
     await world.create(settle=6)
     assert calls["step"]
     assert bool(calls["warm_up"]) != steps_before

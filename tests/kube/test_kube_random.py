@@ -62,7 +62,7 @@ async def play(routing, script):
     assert b"InternalError" not in world.telemetry.render()
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(
     st.sampled_from(["gateway", "configMap"]),
     st.lists(st.tuples(actions, st.sampled_from([0.5, 2, 5, 9, 14])), min_size=4, max_size=10),

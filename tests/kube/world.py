@@ -44,7 +44,6 @@ class World:
     def __init__(self):
         self.api, self.telemetry = FakeApi(), Telemetry()
         self.answers = {"web": 15.0}  # by query: a number, or an error
-        self.past = np.nan
         self.latency = self.history_latency = 0.0
         self.secrets = None  # as last given to Prometheus
         self.broken = {}  # why pods do not start, by site
@@ -143,10 +142,11 @@ class World:
         return answer
 
     async def history(self, query, start, end, step):
+        """An hour of the present rate. It keeps headroom small, so counts do not hang on how the forecast is tuned."""
         await asyncio.sleep(self.history_latency)
         times = np.arange(start, end + 1e-6, step)
-        values = np.full(len(times), await self.value(query) if start >= EPOCH + now() - 1 else self.past)
-        return times, np.where(times > EPOCH - 600, values, np.nan)
+        times = times[times > EPOCH - 3600]
+        return times, np.full(len(times), await self.value(query))
 
     def _run_pods(self):
         api, deployments = self.api, self.api.all("deployments")

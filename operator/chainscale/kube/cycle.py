@@ -47,6 +47,7 @@ class Cycle:
         self.outcome: Outcome | None = None
         self._generation, self._invalid = 0, ""
         self._notes: Json = {}
+        self._failures = 0  # steps in a row
         self._due: float | None = None
         self._urgent = self._nodes_changed = self._loaded = False
         self._warming: asyncio.Task[None] | None = None
@@ -91,18 +92,28 @@ class Cycle:
             self._schedule(spec)
             try:
                 outcome = replace(outcome, reading=await self._decide(spec))
+                self._failures = 0
             except InputError as error:
                 outcome = replace(outcome, fault=outcome.fault or ("NoSites", str(error)))
             except Exception as error:
                 self._reporter.failed(error)
                 message = f"deciding failed ({type(error).__name__}), so the last decision stands: see the log"
                 outcome = replace(outcome, fault=("DecisionFailed", message))
-                self._urgent |= self.decider.distrust()
-                self._wake.set()
+                self._recover()
         await self._save()
         self.outcome = replace(outcome, notes=self._notes)
         self._decided.set()
         return self._due
+
+    def _recover(self) -> None:
+        """The state may be to blame for a failed step, so try at once with less of it, and then with none."""
+        self._failures += 1
+        if self._failures == 2:
+            self.close()
+            self._warming = None
+        if self._failures <= 2:
+            self.decider.distrust(wholly=self._failures == 2)
+            self.hurry()
 
     def _schedule(self, spec: ChainSpec) -> None:
         now, interval = self._clock(), seconds(spec.interval)

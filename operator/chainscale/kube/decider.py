@@ -129,11 +129,9 @@ class Decider:
             owner = self._owner
             self._services.telemetry.decided(owner.namespace, owner.name, target.problem, seen, target.decision, 0.0)
 
-    def distrust(self) -> bool:
-        """After a failed step, drops part of the state, then all of it. Answers whether there was any to drop."""
-        state, self._controller = self.state, None
-        self.state = replace(state, policy={}, rounding={}) if state.policy or state.rounding else State()
-        return bool(state.functions)
+    def distrust(self, wholly: bool) -> None:
+        """Drops the algorithm's memory, or all of the state."""
+        self.state, self._controller = State() if wholly else replace(self.state, policy={}, rounding={}), None
 
     def displaced(self) -> bool:
         """Whether the nodes have changed so that the decision should not wait for the interval."""
