@@ -1,7 +1,7 @@
 """The cheapest routing over the replicas that are ready."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -86,9 +86,7 @@ class Router:
         routing = (None if costless else self._solve(demand, counts)) or spread(problem, counts, rates, self._few)
         if sites > self._max_split:
             layers, room = self._program.layers, self._supply.room
-            routing = narrow(
-                routing, self._max_split, layers, room, rates, lambda routes: self._without(demand, routes)
-            )
+            routing = narrow(routing, self._max_split, layers, room, rates, partial(self._without, demand))
         self._last = question, routing
         return routing
 
@@ -96,6 +94,7 @@ class Router:
         solution = self._program.solve_in_time(demand, self._seconds, ready, _GAP)
         return self._program.routing(solution) if solution else None
 
-    def _without(self, demand: Demand, banned: Ints) -> Routing | None:
+    def _without(self, demand: Demand, start: Routing, banned: Ints) -> Routing | None:
+        self._program.pool.add(*self._program.layers.paths_of(start))
         solution = self._program.solve(replace(demand, banned=banned), self._seconds / 4, _GAP)
         return self._program.routing(solution) if solution else None

@@ -11,11 +11,17 @@ _ROUNDS = 6
 
 
 def narrow(
-    routing: Routing, most: int, layers: Layers, room: Floats, rates: Floats, solve: Callable[[Ints], Routing | None]
+    routing: Routing,
+    most: int,
+    layers: Layers,
+    room: Floats,
+    rates: Floats,
+    solve: Callable[[Routing, Ints], Routing | None],
 ) -> Routing:
     """Confines each split of over `most` sites to its busiest, or else its largest, and solves without the rest.
 
-    `room` [M, I] is the traffic that each cell takes. If neither way carries the traffic, `routing` stays as it is.
+    `solve` gets the routing so far and the banned routes. `room` [M, I] is the traffic that each cell takes.
+    If neither way carries the traffic, `routing` stays as it is.
     """
     problem = layers.problem
     largest = np.sort(room, axis=1)[:, -most:].sum(1)
@@ -44,7 +50,7 @@ def narrow(
             if not (wide := too_wide(narrowed)):
                 return narrowed
             banned = np.concatenate([banned, *(others(narrowed, routes, by_size) for routes in wide)])
-            if (solved := solve(banned)) is None:
+            if (solved := solve(narrowed, banned)) is None:
                 break
             narrowed = solved
     return routing
