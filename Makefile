@@ -8,7 +8,7 @@ BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 INSTALLED := $(VENV)/.installed
 
-.PHONY: help test lint unit e2e e2e-kind demo generate
+.PHONY: help venv test lint unit e2e e2e-kind demo generate
 .NOTPARALLEL:
 
 help: ## List the targets
@@ -36,6 +36,8 @@ e2e: $(INSTALLED) ## Run the cluster tests in the sandbox
 
 e2e-kind: $(INSTALLED) ## Run the cluster tests on kind, which needs Docker
 	e2e/kind/run pytest e2e $(ARGS)
+
+venv: $(INSTALLED) ## Only install the package and its tools
 
 generate: $(INSTALLED) ## Rewrite the CRD, the reference and deploy/
 	$(BIN)/python -m chainscale.spec
