@@ -31,12 +31,14 @@ VARIANTS: dict[str, Callable[[Problem], Problem]] = {
 }
 
 
-def steps(sites: int, flows: int, count: int, seed: int, variant: str = "plain") -> tuple[float, ...]:
+def steps(
+    sites: int, flows: int, count: int, seed: int, variant: str = "plain", algorithm: Algorithm | None = None
+) -> tuple[float, ...]:
     """Seconds of the first step and of a mean later one; then, under ideal timing, cost and unserved share."""
     live = variant.startswith("live")
     chain, trace = wide_chain(sites, flows, count, seed, 30 if live else 3600)
     chain, state, replicas, times = VARIANTS[variant](chain), State(), None, [time.process_time()]
-    controller, decisions = Controller(chain, Algorithm()), []
+    controller, decisions = Controller(chain, algorithm or Algorithm()), []
     for row, rates in enumerate(trace):
         seen = Observation(row * chain.interval, rates)
         state, decision = controller.step(
@@ -114,6 +116,12 @@ def main() -> None:
     if options.quick:
         return
     print_table(["Chain", *columns], ([name, *timed(50, 30, name)] for name in list(VARIANTS)[1:]), "Other chains")
+    rows = []
+    for slots in (6, 12, 24):
+        rhc = Algorithm.model_validate({"name": "rhc", "rhc": {"window": slots, "slot": "1h"}})
+        first, warm, *_, peak = alone(steps, 50, 30, 6, options.seed, "plain", rhc)
+        rows.append([slots, f"{1e3 * first:,.0f}", f"{1e3 * warm:,.0f}", f"{peak:.0f}"])
+    print_table(["Slots", *columns], rows, "Receding-horizon control at 50 sites and 30 flows")
     bounds = {
         size: alone(bound, *size, options.seed) for size in [(12, 12, 24), (12, 12, 168), (50, 30, 6), (50, 30, 24)]
     }

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -33,10 +31,9 @@ def test_many_windows_reach_the_optimum_of_a_long_trace():
     assert cost(problem([function("a", running=1, startup=2.5)]), rates) == pytest.approx(500 * 8 + 499 * 2 * 2.5)
 
 
-def test_averaging_a_long_trace_lowers_the_bound_a_little(monkeypatch):
-    chain, rates = wide_chain(4, 3, 96, step=900)
-    chain = replace(chain, flows=tuple(replace(flow, delay_cost=0.1) for flow in chain.flows))
-    prices = chain.price_factor * np.random.default_rng(0).uniform(1, 1.02, (96, 4))
-    exact = offline_bound(chain, rates, prices, 0.25)
-    monkeypatch.setattr(bound, "MOST_WORK", 24 * chain.capacity.size**2)
-    assert 0.9 * exact < offline_bound(chain, rates, prices, 0.25) < exact
+def test_short_windows_lose_little_on_a_wide_chain(monkeypatch):
+    chain, rates = wide_chain(6, 4, 40, step=900)
+    monkeypatch.setattr(bound, "WINDOW_CELLS", 10**6)
+    exact = offline_bound(chain, rates, chain.price_factor, 0.25)
+    monkeypatch.setattr(bound, "WINDOW_CELLS", 1)
+    assert exact * (1 - 1e-3) < offline_bound(chain, rates, chain.price_factor, 0.25) <= exact * (1 + 1e-6)

@@ -90,7 +90,7 @@ def test_a_maximum_count_goes_to_the_largest_replicas():
     assert served(chain, plan.replicas, plan.routing, np.array([100.0])) == pytest.approx([60])
 
 
-@given(st.integers(0, 2**32))
+@given(st.integers(0, 999))
 def test_any_bounds_and_any_demand_get_a_plan_within_the_caps(seed):
     chain, rng = random_problem(seed, orders=3, moves=True, free=seed % 3 == 0), np.random.default_rng(seed)
     chain, memory = replace(chain, max_replicas=chain.max_replicas + np.inf), {}

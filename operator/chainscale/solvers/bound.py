@@ -12,8 +12,7 @@ from chainscale.solvers.program import Demand, PathProgram
 from chainscale.solvers.schedule import ScheduleSupply
 
 WINDOW_CELLS = 600  # the simplex method slows faster than a window grows
-MOST_WORK = 8e6  # rows times cells squared, which is about how the time grows
-_LOOK_AHEAD = 8  # times the slots in which a replica's running cost equals that of its start and stop
+_LOOK_AHEAD = 4  # times the slots in which a replica's running cost equals that of its start and stop
 _GAP = 1e-6
 
 
@@ -22,7 +21,6 @@ def offline_bound(problem: Problem, rates: Floats, prices: Floats, hours: Floats
 
     It keeps caps, budgets and maximum counts; a row that they leave no room for counts for the part that fits. It
     leaves out minimum counts, the share per site, ramps and the reroute cost, all of which can only add to a cost.
-    A trace that would take minutes is averaged over runs of rows first, which can only lower the bound.
     """
     if not len(rates):
         return 0.0
@@ -31,16 +29,11 @@ def offline_bound(problem: Problem, rates: Floats, prices: Floats, hours: Floats
     if _sites_are_alike(problem, prices):
         problem, prices = _as_one_site(problem), prices[:, :1]
     table = np.column_stack([rates, prices])
-    starts = np.flatnonzero(np.append(True, (table[1:] != table[:-1]).any(1)))
-    most_rows = max(MOST_WORK / problem.capacity.size**2, 12)
-    starts = starts[:: int(np.ceil(len(starts) / most_rows))]
-    merged = np.add.reduceat(spans, starts)
-    means = np.add.reduceat(rates * spans[:, None], starts) / np.maximum(merged, 1e-300)[:, None]
-    peaks, lowest = np.maximum.reduceat(rates, starts), np.minimum.reduceat(prices, starts)
-    return max(_by_windows(problem, means, peaks, lowest, merged), 0.0)
+    starts = np.flatnonzero(np.append(True, (table[1:] != table[:-1]).any(1)))  # a run of equal rows is one slot
+    return max(_by_windows(problem, rates[starts], prices[starts], np.add.reduceat(spans, starts)), 0.0)
 
 
-def _by_windows(problem: Problem, rates: Floats, peaks: Floats, prices: Floats, hours: Floats) -> float:
+def _by_windows(problem: Problem, rates: Floats, prices: Floats, hours: Floats) -> float:
     """Solves overlapping windows, and passes from one to the next not a count of replicas but the dual price of one.
 
     So the windows' duals join into one dual solution, whose value is a bound however short or badly solved they are.
@@ -68,7 +61,7 @@ def _by_windows(problem: Problem, rates: Floats, peaks: Floats, prices: Floats, 
         supply, program = built
         running[0] += growth
         supply.pose(running, rooms)
-        demand = Demand(rates[window], hours[window], supply.upper <= 0, peaks=peaks[window])
+        demand = Demand(rates[window], hours[window], supply.upper <= 0)
         values, growths = _dual_solution(supply, program, demand)
         total, growth, first = total + float(values[:kept].sum()), growths[kept], first + kept
     return total

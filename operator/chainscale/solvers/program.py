@@ -32,7 +32,6 @@ class Demand:
     closed: Mask  # [T, M, I] cells to stay out of, unless a function has no other
     before: tuple[Routing, Floats] | None = None  # the routing in force and its rates; for one slot only
     banned: Ints | None = None  # numbers of routes; for one slot only
-    peaks: Floats | None = None  # [T, K] the rates that a flow's delay cost is shared out over, if not `rates`
 
 
 @dataclass(frozen=True)
@@ -137,8 +136,7 @@ class PathProgram:
         if self._moves and demand.before and self._moves.count > 4 * len(demand.before[0].flow) + 100:
             self._start()  # routes that have fallen out of use still hold rows
         lp, pool = self._lp, self.pool
-        peaks = demand.rates if demand.peaks is None else demand.peaks
-        layers.set_time(demand.hours, np.maximum(peaks.ravel(), _NEGLIGIBLE * unit / layers.weight))
+        layers.set_time(demand.hours, np.maximum(demand.rates.ravel(), _NEGLIGIBLE * unit / layers.weight))
         lp.row_lower[self._commodities] = lp.row_upper[self._commodities] = rates * layers.weight
         if self._moves:
             if demand.before:
