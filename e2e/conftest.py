@@ -75,6 +75,7 @@ def threaded_runs(request, api, shared_operator):
         yield {item.nodeid: pool.submit(run, item) for item in request.session.items if _side_by_side(item)}
         waiting.interrupted.set()
         pool.shutdown(cancel_futures=True)
+        waiting.interrupted.clear()
 
 
 @pytest.fixture

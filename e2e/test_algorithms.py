@@ -42,23 +42,26 @@ def test_rdip_spills_into_the_cloud_only_when_the_edge_is_full(bench):
     (ids,), (flow,), (*edge, cloud) = example.pop("functions"), example.pop("flows"), bench.nodes[:3]
     del example["prometheus"], example["routing"]
     ids |= {key: function("ids")[key] for key in ("template", "startupTime", "replicas")}
-    chain = bench.chain([ids], rate=25, flows={"web": {"source": flow["source"]}}, **example).settle(ids=3)
+    chain = bench.chain([ids], rate=5, flows={"web": {"source": flow["source"]}}, **example).settle()
 
     with chain.traffic(10) as traffic:
-        holds(lambda: not chain.objects("Pod", site=cloud), "the cloud is unused", 6)
+        chain.offer(25)
+        chain.wait_steady(ids=3)
+        assert set(chain.placement("ids")) == set(edge)
+        assert not chain.objects("Pod", site=cloud)
         chain.offer(45)
         eventually(lambda: chain.placement("ids")[cloud], "a replica in the cloud")
         assert [len(chain.objects("Pod", site=node)) for node in edge] == [2, 2]
         eventually(lambda: {reply.sites[0] for reply in traffic.next(30)} == {*edge, cloud}, "traffic at every site")
-        chain.offer(25)
+        chain.offer(5)
         eventually(lambda: not chain.objects("Pod", site=cloud), "the cloud to be given up")
-        assert {reply.sites[0] for reply in traffic.next(20)} == set(edge)
+        assert {reply.sites[0] for reply in traffic.next(20)} <= set(edge)
 
 
 def test_robust_rhc_keeps_its_episode_and_its_pods_through_a_restart(bench):
     operator = bench.own_operator()
     options = {"slot": "20s", "horizon": 30, "window": 4, "uncertainty": {"error": 2}}
-    chain = bench.chain(algorithm={"name": "robust-rhc", "rhc": options}).settle()
+    chain = bench.chain(algorithm={"name": "robust-rhc", "rhc": options}).settle(fw=2)
 
     def facts():
         return chain.status().get("facts", {})

@@ -1,17 +1,20 @@
-"""Of two replicas of the operator, one acts."""
+"""Of several operators, one acts on a chain."""
+
+import json
 
 import pytest
 
 from e2e.harness import eventually, holds
 from e2e.harness.api import name_of
 from e2e.harness.api_proxy import DROP
+from e2e.harness.bench import SHARED
 
 pytestmark = pytest.mark.side_by_side
 
 
 def test_the_standby_takes_over_within_twenty_seconds_and_moves_no_pod(bench):
     operator = bench.own_operator(replicaCount=2)
-    chain = bench.chain().settle()
+    chain = bench.chain().settle(fw=2)
     pods, leader = chain.pods(), operator.leader()
     (standby,) = {name_of(pod) for pod in operator.pods()} - {leader}
     assert "\nchainscale_leader 1" in operator.metrics(leader)
@@ -28,11 +31,28 @@ def test_the_standby_takes_over_within_twenty_seconds_and_moves_no_pod(bench):
         holds(lambda: chain.pods() == pods, "no pod has moved", 12)
         chain.scale_up(traffic)
     assert pods <= chain.pods()
+    log = bench.api.log(operator.leader(), bench.namespace)
+    assert "Scaled" in [json.loads(line).get("reason") for line in log.splitlines()]
+
+
+def test_a_chain_passes_between_releases_by_its_labels(bench):
+    chain, first = bench.chain().settle(fw=2), bench.operator
+    pods, second = chain.pods(), bench.own_operator(chainSelector="shard=b")
+    eventually(second.leader, "the second release to lead")
+    holds(lambda: f'namespace="{bench.namespace}"' not in second.metrics(), "it leaves the chain alone", 4)
+    with chain.traffic() as traffic:
+        labels = dict.fromkeys(SHARED) | {"shard": "b"}
+        bench.api.patch("ServiceChain", "web", bench.namespace, metadata={"labels": labels})
+        eventually(lambda: bench.namespace not in first.metrics(), "the first release to let go")
+        eventually(lambda: f'namespace="{bench.namespace}"' in second.metrics(), "the second release to decide")
+        assert chain.pods() == pods
+        chain.scale_up(traffic)
+    assert pods <= chain.pods()
 
 
 def test_a_leader_that_has_lost_its_lease_stops_writing(bench):
     operator = bench.own_operator(replicaCount=2)
-    chain = bench.chain().settle()
+    chain = bench.chain().settle(fw=2)
     pods, former = chain.pods(), operator.leader()
     with chain.traffic() as traffic:
         chain.offer("15 + 0.1 * sin(vector(time()))")  # so that whoever leads has a status to write every interval

@@ -18,7 +18,7 @@ OWNED = ("Deployment", "Service", "HTTPRoute", "PodDisruptionBudget", "ConfigMap
 
 def test_cut_off_from_the_api_server_for_a_minute(bench):
     proxy = bench.own_operator().proxy
-    chain = bench.chain().settle()
+    chain = bench.chain().settle(fw=2)
     pods = chain.pods()
     with chain.traffic() as traffic:
         proxy.fault = lambda call: DROP
@@ -29,8 +29,8 @@ def test_cut_off_from_the_api_server_for_a_minute(bench):
 
 
 def test_refused_with_429_and_409(bench):
-    proxy = bench.own_operator().proxy
-    chain = bench.chain().settle()
+    proxy, fw = bench.own_operator().proxy, function("fw", replicas={"max": 4})
+    chain = bench.chain([fw]).settle(fw=2)
     pods = chain.pods()
     with chain.traffic() as traffic:
         for status, refused in ((429, lambda call: True), (409, lambda call: call.is_write)):
@@ -44,18 +44,17 @@ def test_refused_with_429_and_409(bench):
             assert len(proxy.writes(start)) < 20 * (time.time() - start + 1), "it does not back off"
             proxy.heal()
             chain.wait_steady(fw=before + 1)
-            chain.edit(functions=[function("fw", replicas={"max": 9})])
 
         turns = itertools.cycle([429, 409, None])
         proxy.fault = lambda call: next(turns) if call.is_write and call.status is None else None
-        chain.edit(functions=[function("fw", replicas={"max": 9}), function("ids", capacity=200)])
+        chain.edit(functions=[fw, function("ids", capacity=200)])
         eventually(lambda: {r.functions for r in traffic.next(5)} == {("fw", "ids", "app")}, "the new function")
     assert pods <= chain.pods()
 
 
 def test_killed_in_the_middle_of_an_apply(bench):
     operator = bench.own_operator()
-    chain = bench.chain([function("fw"), function("ids")], rate=5).settle()
+    chain = bench.chain([function("fw"), function("ids")], rate=5).settle(fw=1, ids=1)
     pods, victim, written = chain.pods(), operator.leader(), []
 
     def die_after_one_write(call):
@@ -77,9 +76,9 @@ def test_killed_in_the_middle_of_an_apply(bench):
 
 def test_restarts_move_no_pod_even_with_damaged_state_and_deletion_needs_no_operator(bench):
     operator = bench.own_operator()
-    # The pods sit where a fresh decision would not put them: the first two sites have since become a little dearer.
+    # The pods sit where a fresh decision would not put them: their sites have since become a little dearer.
     fw = function("fw", costs={"running": 1, "startup": 10})
-    chain = bench.chain([fw], sites=[{"name": node} for node in bench.nodes[1:3]]).settle()
+    chain = bench.chain([fw], sites=[{"name": node} for node in bench.nodes[1:3]]).settle(fw=2)
     chain.edit(sites=[{"name": node, "priceFactor": 1.01 if n else 1} for n, node in enumerate(bench.nodes[:3])])
     pods = chain.pods()
 
@@ -105,7 +104,7 @@ def test_restarts_move_no_pod_even_with_damaged_state_and_deletion_needs_no_oper
 
 def test_nothing_is_written_while_the_decision_stands_whatever_others_add(bench):
     proxy = bench.own_operator().proxy
-    chain = bench.chain([function("fw"), function("ids")]).settle()
+    chain = bench.chain([function("fw"), function("ids")]).settle(fw=2, ids=2)
     theirs = {"labels": {"example.com/team": "a"}, "annotations": {"example.com/note": "keep"}}
     restarted = {"template": {"metadata": {"annotations": {"example.com/injected": "yes"}}}}
 

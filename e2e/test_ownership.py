@@ -47,7 +47,7 @@ def test_an_object_of_the_same_name_is_left_alone_and_reported(bench, kind):
 
 
 def test_hand_edits_to_our_fields_are_put_back(bench):
-    chain = bench.chain(rate=5).settle()
+    chain = bench.chain(rate=5).settle(fw=1)
     (deployment,), (service,) = chain.objects("Deployment"), chain.objects("Service")
     (route,) = chain.objects("HTTPRoute", role="entry")
     skipping = [{"backendRefs": [{"name": "app", "port": 80}]}]
@@ -74,7 +74,7 @@ def test_hand_edits_to_our_fields_are_put_back(bench):
 
 
 def test_broken_chains_do_not_disturb_a_sound_one(bench):
-    sound = bench.chain().settle()
+    sound = bench.chain().settle(fw=2)
     pods = sound.pods()
     illegal = function("fw")
     illegal["template"]["spec"]["containers"][0]["name"] = "Not a name"

@@ -1,8 +1,11 @@
 """A chain outlives whatever Prometheus does."""
 
 import json
+import ssl
+import time
 
 import pytest
+import trustme
 
 from e2e.harness import eventually, holds, prometheus_front
 
@@ -38,7 +41,7 @@ def test_an_unusable_result_holds_the_plan_and_says_why(bench):
 
 def test_prometheus_away_slow_or_answering_nonsense(bench):
     front = bench.prometheus
-    chain = bench.chain(prometheus={"url": front.url, "timeout": "3s"}).settle()
+    chain = bench.chain(prometheus={"url": front.url, "timeout": "3s"}).settle(fw=2)
     faults = [
         (None, "cannot connect"),
         (prometheus_front.slow, "did not answer"),
@@ -63,9 +66,21 @@ def test_prometheus_away_slow_or_answering_nonsense(bench):
     assert pods <= chain.pods()
 
 
+def test_a_first_start_with_no_history(bench):
+    bench.chain(rate=f"vector(15) and vector(time() > bool {time.time():.0f}) == 1").wait_steady(fw=2)
+
+
+def test_replicas_go_where_the_price_query_is_lowest(bench):
+    prices = dict(zip(bench.nodes, ("vector(3)", "vector(-1)", "vector(2)"), strict=False))
+    sites = [{"name": node, "priceQuery": query} for node, query in prices.items()]
+    chain = bench.chain(rate=5, sites=sites, placement={"maxSiteShare": 1})
+    chain.wait_steady()
+    assert set(chain.placement("fw")) == {bench.nodes[1]}
+    assert chain.status()["costPerHour"]["running"] == 0
+
+
 def test_the_fallback_rate_is_used_once_the_query_has_failed_for_a_while(bench):
-    chain = bench.chain(rate=5, flows={"web": {"fallbackRate": 25}}).settle()
-    assert chain.desired() == {"fw": 1}
+    chain = bench.chain(rate=5, flows={"web": {"fallbackRate": 25}}).settle(fw=1)
     with chain.traffic():
         chain.offer("sum(absent_total)")
         chain.wait_steady(fw=3)
@@ -90,6 +105,23 @@ def test_secrets_come_from_the_chains_namespace_are_rotated_and_are_never_shown(
         bench.apply("Secret", "login", stringData={"token": f"{token}\n"})
         chain.wait_for("MetricsAvailable", True)
     assert "secret-value" not in told + everything_told(bench, chain)
+
+
+def test_a_private_ca_and_a_client_certificate(bench):
+    ca, tls = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    ca.issue_cert(bench.host).configure_cert(tls)
+    ca.configure_trust(tls)
+    tls.verify_mode = ssl.CERT_REQUIRED
+    bench.prometheus = prometheus_front.PrometheusFront(bench.host, tls)
+    bench.callback(bench.prometheus.close)
+    client = ca.issue_cert("chainscale.example.com")
+    files = {"ca": ca.cert_pem, "cert": client.cert_chain_pems[0], "key": client.private_key_pem}
+    bench.apply("Secret", "tls", stringData={key: pem.bytes().decode() for key, pem in files.items()})
+
+    chain = bench.chain(mode="Preview")
+    chain.wait_for("MetricsAvailable", False, "tls.ca")
+    chain.edit(prometheus={"tls": {key: {"name": "tls", "key": key} for key in files}})
+    chain.wait_for("MetricsAvailable", True)
 
 
 def test_an_administrator_sets_the_default_prometheus_and_limits_the_others(bench):

@@ -45,6 +45,7 @@ def test_measured_shares_are_within_three_points_of_the_weights(bench):
         # A gateway restarts its round robin whenever any chain's routes change, so take many requests, and quickly.
         before = path_shares(chain)
         with chain.traffic(100) as traffic:
+            traffic.next(300)  # time for the gateway to load these weights
             replies = traffic.next(1000)
         return path_shares(chain) == before and (before, replies)
 
@@ -58,8 +59,7 @@ def test_measured_shares_are_within_three_points_of_the_weights(bench):
 def test_each_flow_passes_its_functions_in_order_even_with_a_forged_hop_header(bench):
     flows = {"web": {}, "mail": {"through": ["nat", "fw"]}}
     chain = bench.chain([function("fw"), function("ids"), function("nat")], rate=7, flows=flows)
-    chain.settle().wait_serving("mail")
-    assert chain.desired() == {"fw": 2, "ids": 1, "nat": 2}  # the flows share replicas
+    chain.settle(fw=2, ids=1, nat=2).wait_serving("mail")  # the flows share replicas
 
     for token in ["made-up", *hop_rules(chain)]:
         for flow, order in {"web": ("fw", "ids", "nat", "app"), "mail": ("nat", "fw", "app")}.items():
@@ -92,7 +92,7 @@ def test_edits_change_a_chain_in_place_and_no_request_skips_a_function(bench):
         ([ids, nat, fw], ("ids", "nat", "fw", "app")),
         ([nat, fw], ("nat", "fw", "app")),
     ]
-    chain = bench.chain(versions[0][0]).settle()
+    chain = bench.chain(versions[0][0]).settle(fw=2)
     pods = {name_of(pod) for pod in chain.objects("Pod", function="fw")}
     with chain.traffic(10) as traffic:
         for functions, order in versions:
@@ -107,7 +107,7 @@ def test_edits_change_a_chain_in_place_and_no_request_skips_a_function(bench):
 
 
 def test_a_new_template_rolls_out_and_its_surge_does_not_distort_the_counts(bench):
-    chain = bench.chain().settle()
+    chain = bench.chain().settle(fw=2)
     placement, counts = chain.placement("fw"), set()
 
     def rolled_out():

@@ -15,11 +15,11 @@ pytestmark = pytest.mark.side_by_side
 
 def test_replicas_follow_measured_load_up_fivefold_and_down(bench):
     functions = [
-        function("fw", capacity=9, rateChange=0.5, replicas={"max": 10}),
-        function("ids", capacity=7, rateChange=2, replicas={"max": 10}),
-        function("nat", capacity=18, replicas={"max": 10}),
+        function("fw", capacity=8, rateChange=0.5, replicas={"max": 10}),
+        function("ids", capacity=5.5, rateChange=2, replicas={"max": 10}),
+        function("nat", capacity=16, replicas={"max": 10}),
     ]
-    per_request = {"fw": 1 / 9, "ids": 0.5 / 7, "nat": 1 / 18}  # replicas that one request a second takes
+    per_request = {"fw": 1 / 8, "ids": 0.5 / 5.5, "nat": 1 / 16}  # replicas that one request a second takes
     query = f'sum(rate(traefik_router_requests_total{{router=~".*{bench.namespace}.*-ep-entry-.*"}}[10s])) or vector(0)'
     chain = bench.chain(
         functions, flows={"web": {"query": query}}, prometheus={"url": os.environ["PROMETHEUS_URL"]}, unservedTarget=0.1
@@ -53,8 +53,7 @@ def test_demand_above_every_cap_gets_the_most_that_fits(bench):
 
 
 def test_a_fractional_rate_is_reported_in_status_metrics_and_the_status_command(bench):
-    chain = bench.chain([function("fw", capacity=0.25)], rate=0.375).settle()
-    assert chain.desired() == {"fw": 2}
+    chain = bench.chain([function("fw", capacity=0.25)], rate=0.375).settle(fw=2)
     status = chain.status()
     assert status["flows"][0]["rate"] == 0.375
     assert status["costPerHour"]["total"] == 2
@@ -78,7 +77,7 @@ def test_preview_changes_nothing_and_paused_holds_the_replicas(bench):
     holds(lambda: not [name_of(item) for kind in kinds for item in chain.objects(kind)], "nothing is created", 5)
 
     chain.edit(mode="Active")
-    pods = chain.settle().pods()
+    pods = chain.settle(fw=2).pods()
     with chain.traffic() as traffic:
         chain.edit(mode="Paused")
         chain.offer(35)

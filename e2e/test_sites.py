@@ -65,7 +65,7 @@ def test_a_pod_that_cannot_be_scheduled(bench):
 
 @pytest.mark.side_by_side
 def test_a_quota_that_refuses_pods(bench):
-    chain = preferring(bench, bench.nodes[0]).settle()
+    chain = preferring(bench, bench.nodes[0]).settle(fw=2)
     pods = chain.pods()
     with chain.traffic() as traffic:
         bench.forbid_new_pods()
@@ -106,7 +106,7 @@ def drained(node):
 
 @pytest.mark.parametrize("out_of_use", [cordoned, tainted, drained])
 def test_a_node_that_is_taken_out_of_use(bench, out_of_use):
-    chain = bench.chain([function("fw", startupTime=f"{STARTUP}s")], interval=f"{INTERVAL}s").settle()
+    chain = bench.chain([function("fw", startupTime=f"{STARTUP}s")], interval=f"{INTERVAL}s").settle(fw=2)
     node = min(chain.placement("fw"))
     # A drain evicts the site's last pod before the weights can move, which fails its share for a moment.
     with chain.traffic(10, lossy=out_of_use is drained) as traffic:
@@ -120,7 +120,7 @@ def test_a_node_that_is_taken_out_of_use(bench, out_of_use):
 
 def test_a_node_that_is_lost(bench):
     # Its kubelet runs on, but to the control plane the node is gone, as when a cloud takes the machine away.
-    chain = bench.chain([function("fw", startupTime=f"{STARTUP}s")], interval=f"{INTERVAL}s").settle()
+    chain = bench.chain([function("fw", startupTime=f"{STARTUP}s")], interval=f"{INTERVAL}s").settle(fw=2)
     name = min(chain.placement("fw"))
     node = bench.api.get("Node", name)
     with chain.traffic(10, lossy=True) as traffic:

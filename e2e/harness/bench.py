@@ -32,9 +32,12 @@ class Bench(ExitStack):
         self._neighbours = []
 
     def __enter__(self):
-        nodes = [node for node in self.api.list("Node") if not node["spec"].get("taints")]
+        def usable_nodes():
+            usable = [node for node in self.api.list("Node") if not node["spec"].get("taints")]
+            return len(usable) >= 3 and usable
+
+        nodes = eventually(usable_nodes, "three nodes that take pods")  # the last test's taint may linger
         self.nodes = sorted(map(name_of, nodes))
-        assert len(self.nodes) >= 3, f"the tests need three nodes that take pods, and found {self.nodes}"
         self.host = _own_address(nodes[0])
         create_namespace(self.api, self.namespace)
         self.callback(self.api.delete, "Namespace", self.namespace)

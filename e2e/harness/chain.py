@@ -102,11 +102,15 @@ class Chain:
         with self.traffic(20, flow, lossy=True) as traffic:
             eventually(lambda: not any(reply.problem for reply in traffic.next(20)), "the gateway to serve")
 
-    def settle(self, **at_least):
-        """Waits until the chain is steady and serves, and returns it."""
-        self.wait_steady(**at_least)
+    def settle(self, **replicas):
+        """Waits until the chain is steady and serves, with just so many replicas of these functions, and returns it.
+
+        Give the counts if the test needs them to stand: a decision made before history was read has extra headroom.
+        """
+        eventually(lambda: replicas.items() <= self.desired().items(), f"a decision for {replicas}")
+        self.wait_steady()
         self.wait_serving()
-        self.wait_steady(**at_least)
+        self.wait_steady()
         return self
 
     def scale_up(self, traffic, function="fw"):

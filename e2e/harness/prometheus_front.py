@@ -13,12 +13,12 @@ PRIVATE = "text-from-the-server"
 
 
 class PrometheusFront(Server):
-    def __init__(self, host):
+    def __init__(self, host, tls=None):
         self.rewrites = {}  # a chain's query -> the PromQL that Prometheus gets in its place
         self.required_headers = {}
         self.fault = None  # a handler that answers in place of Prometheus
-        super().__init__(host)
-        self.url = f"http://{host}:{self.port}{PREFIX}"
+        super().__init__(host, tls)
+        self.url = f"{'https' if tls else 'http'}://{host}:{self.port}{PREFIX}"
 
     async def handle(self, request):
         if self.fault:

@@ -19,7 +19,7 @@ from pathlib import Path
 
 ACCOUNT = Path("/var/run/secrets/kubernetes.io/serviceaccount")
 FUNCTION, SITE = os.environ.get("CHAINSCALE_FUNCTION"), os.environ.get("CHAINSCALE_SITE")
-flow = {}
+flow, known = {}, threading.Event()
 credit = Counter()
 
 
@@ -32,6 +32,7 @@ def refresh(trust):
         routing = json.loads(json.load(reply)["data"]["routing.json"])
     assert routing["version"] == 1
     flow.update(routing["flows"][0])
+    known.set()
 
 
 def follow():
@@ -43,6 +44,7 @@ def follow():
 
 
 def next_hop():
+    known.wait()
     hops = flow["hops"]
     following = [hop["function"] for hop in hops].index(FUNCTION) + 1 if FUNCTION else 0
     if following == len(hops):
