@@ -20,6 +20,7 @@ from tests.kube.virtual import FakeApi, InLine, copied, now
 TICK = 0.5
 STARTUP = 4.0
 GATEWAY_PERIOD = 2.0
+ENDPOINT_DELAY = 1.5
 EPOCH = 1.7e9
 NODES = ("a", "b", "c")
 ROUTINGS = {"gateway": {"gateway": {"name": "chains"}}, "configMap": {"configMap": {"name": "weights"}}}
@@ -51,7 +52,7 @@ class World:
         self.accepting = True
         self.paths, self.failures = Counter(), []  # of requests
         self._rules, self._in_flight, self._pod_numbers, self._ready_at = {}, set(), itertools.count(), {}
-        self._operator = []
+        self._operator, self._endpoints = [], {}
         for name in NODES:
             self.api.put("nodes", node(name))
         gateway = {"listeners": [{"name": "hop", "protocol": "HTTP", "port": 8001}]}
@@ -214,6 +215,8 @@ class World:
     def _send_requests(self):
         """One down every branch. Each spends a tick in each function."""
         serving = {_label(pod, "workload"): pod for pod in self.api.all("pods").values() if _ready(pod)}
+        self._endpoints = {name: self._endpoints.get(name, now() + ENDPOINT_DELAY) for name in serving}
+        serving = {name: pod for name, pod in serving.items() if now() >= self._endpoints[name]}
         requests, self._in_flight = self._in_flight | {(None, ())}, set()
         for token, path in requests:
             if not (steps := self._next_steps(token)) and (path or self.paths):

@@ -106,7 +106,9 @@ def publish_document(
     serving: set[str],
     prepared: Prepared,
     addresses: Mapping[str, str],
+    fresh: set[str],
 ) -> Publication:
+    """`fresh` Services have only just got their first endpoint, which kube-proxy may not know yet."""
     spec, result = target.spec, Publication()
     if not spec.routing.config_map:
         return result
@@ -117,8 +119,10 @@ def publish_document(
         old = live.get(flow.name)
         works = old is not None and document.intact(old, serving)
         on_layout = old is not None and old["layout"] == layout(owner, spec, flow)
-        if flow.name in splits and (on_layout or (old and not works) or prepared(flow.name, old is not None)):
-            flows[flow.name] = document.describe_flow(owner, spec, splits[flow.name], addresses)
+        new = document.describe_flow(owner, spec, splits[flow.name], addresses) if flow.name in splits else None
+        safe = new and not document.services(new) & fresh and (on_layout or prepared(flow.name, old is not None))
+        if new and (safe or (old and not works)):
+            flows[flow.name] = new
         elif works:
             result.stale.add(flow.name)
         if not on_layout:

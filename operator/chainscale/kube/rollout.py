@@ -21,6 +21,7 @@ from chainscale.kube.target import Target
 from chainscale.spec import seconds
 
 RETRY_ANNOTATION = "chainscale.io/retry"
+ENDPOINT_LAG = 2.0  # from a ready pod to a Service that works. On a gateway, the wait for its hop rule covers this
 SWITCH_MARGIN = 30.0  # on top of twice startupTime, before a new layout goes ahead with the replicas that it has
 
 
@@ -47,6 +48,7 @@ class Rollout:
         self._gateway = GatewayPublisher(owner)
         self._drain = Drain()
         self._switch_by: dict[str, float] = {}  # by layout
+        self._reachable_at: dict[str, float] | None = None  # by Service
 
     def step(self, target: Target, census: Census, around: Surroundings, now: float) -> Changes:
         owner, spec, problem, objects = self._owner, target.spec, target.problem, census.objects
@@ -60,12 +62,15 @@ class Rollout:
         split = partial(split_flows, spec, problem, target.decision.routing, ready)
         splits = split(MAX_BACKENDS) if spec.routing.gateway else {}
         routes = self._gateway.step(target, splits, objects[HTTP_ROUTE.name], census.serving, prepared, now)
+        known = dict.fromkeys(census.serving, now) if self._reachable_at is None else self._reachable_at
+        self._reachable_at = {name: known.get(name, now + ENDPOINT_LAG) for name in census.serving}
+        fresh = {name: time for name, time in self._reachable_at.items() if time > now}
         config = Publication()
         if spec.routing.config_map:
             addresses = {name: found["spec"].get("clusterIP") for name, found in objects[SERVICE.name].items()}
             addresses |= around.backends
             config = publish_document(
-                owner, target, split(), objects[CONFIG_MAP.name], census.serving, prepared, addresses
+                owner, target, split(), objects[CONFIG_MAP.name], census.serving, prepared, addresses, set(fresh)
             )
         manifests = routes.manifests + config.manifests
 
@@ -91,7 +96,7 @@ class Rollout:
             self._gateway.drain.start(until)
 
         behind = (routes.behind | config.behind) - idle
-        deadlines = [*routes.deadlines, *self._drain.deadlines, *self._gateway.drain.deadlines]
+        deadlines = [*routes.deadlines, *fresh.values(), *self._drain.deadlines, *self._gateway.drain.deadlines]
         deadlines += self._switch_by.values() if behind else []
         spared |= {(manifest["kind"], manifest["metadata"]["name"]) for manifest in manifests}
         return Changes(
