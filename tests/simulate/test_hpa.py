@@ -127,6 +127,12 @@ def test_set_ups_over_the_caps_are_left_out():
     assert usual_hpa(setups) is None
 
 
+@pytest.mark.filterwarnings("error")
+def test_capacities_in_bits_a_second_with_idle_moments():
+    chain = problem([function("fw", capacity=1e10)], [flow("web", source="a")], ["a", "b"])
+    assert best_hpa(hpa_setups(Scenario.regular(chain, [0, 5e9], 60)), 0).score.cost == pytest.approx(2 / 60)
+
+
 def test_bound_of_a_worked_case():
     scenario = Scenario.regular(problem([function("fw", startup=1.5)]), [20, 10, 20, 25], 3600)
     assert scenario_bound(scenario, Timing.LIVE).cost == pytest.approx(2 + 2 + 2 + 2.5 + 0.5 * 1.5, rel=1e-4)

@@ -94,7 +94,7 @@ class Pooled:
         shares, per_pod = ready / pods[:, :, None], rates @ problem.usage.T / pods
         lost = np.zeros(len(rates))
         full = (per_pod > self._capacity.min(1)).any(1)
-        passed = (shares[full] * np.minimum(1, self._capacity / np.maximum(per_pod[full, :, None], 1e-300))).sum(2)
+        passed = (shares[full] * self._capacity / np.maximum(per_pod[full, :, None], self._capacity)).sum(2)
         lost[full] = sum(rates[full, k] * (1 - passed[:, f.through].prod(1)) for k, f in enumerate(problem.flows))
 
         flat, between = shares.reshape(len(rates), -1), np.ix_(self.sites, self.sites)
@@ -149,7 +149,8 @@ class PerSite:
 
     def carry(self, rates: Floats, ready: Floats) -> Carried:
         load = (rates @ self._usage).reshape(ready.shape)
-        passed = np.minimum(1, ready * self._capacity / np.maximum(load, 1e-300))
+        capacity = ready * self._capacity
+        passed = np.divide(capacity, load, out=np.ones(load.shape), where=load > capacity)
         lost = np.zeros(len(rates))
         for k, flow in enumerate(self._problem.flows):
             lost += rates[:, k] * (1 - passed[:, flow.through, self._home[k]].prod(1))
