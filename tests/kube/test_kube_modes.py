@@ -1,6 +1,7 @@
 """Modes, inputs, and objects that others touch."""
 
 import base64
+from concurrent.futures import Future
 
 import numpy as np
 import pytest
@@ -165,6 +166,13 @@ async def test_history_is_learned_once_and_delays_the_first_decision_little(worl
     ((times, rates),) = calls["warm_up"]
     assert (np.diff(times) > 0).all()
     assert np.nanmax(rates) == 14
+
+
+async def test_scaling_does_not_wait_for_history_to_be_learned(world):
+    world.learner.submit = lambda *_: Future()
+    await world.create()
+    world.answers["web"] = 95
+    await world.until(lambda: world.placement().total() >= 10, 15)
 
 
 async def test_a_rotated_secret_is_read_and_never_shown(world):

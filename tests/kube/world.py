@@ -46,6 +46,7 @@ class World:
         self.api, self.telemetry = FakeApi(), Telemetry()
         self.answers = {"web": 15.0}  # by query: a number, or an error
         self.latency = self.history_latency = 0.0
+        self.learner = InLine()
         self.secrets = None  # as last given to Prometheus
         self.broken = {}  # why pods do not start, by site
         self.quota = None
@@ -76,7 +77,9 @@ class World:
         self._operator = [asyncio.create_task(mirror.run(self.api)) for mirror in cluster.mirrors.values()]
         for mirror in cluster.mirrors.values():
             await mirror.listed.wait()
-        services = Services(secrets_wanted, self._connect, self.telemetry, InLine(), InLine(), lambda: EPOCH + now())
+        services = Services(
+            secrets_wanted, self._connect, self.telemetry, InLine(), InLine(), self.learner, lambda: EPOCH + now()
+        )
         self._runner = Runner(copied(self.chain), self.api, cluster, Lookups(self.api), services)
         self._operator.append(asyncio.create_task(self._runner.run()))
 
@@ -143,10 +146,10 @@ class World:
         return answer
 
     async def history(self, query, start, end, step):
-        """An hour of the present rate. It keeps headroom small, so counts do not hang on how the forecast is tuned."""
+        """Twenty minutes of the present rate. Headroom is then small, however the forecast is tuned."""
         await asyncio.sleep(self.history_latency)
         times = np.arange(start, end + 1e-6, step)
-        times = times[times > EPOCH - 3600]
+        times = times[times > EPOCH - 1200]
         return times, np.full(len(times), await self.value(query))
 
     def _run_pods(self):

@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
@@ -54,6 +55,7 @@ def run(
     # Left alone, these start a thread for each core of the node, whatever the pod's limit.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    sys.setswitchinterval(0.001)  # the event loop waits this long for a busy thread after each system call
 
     import asyncio
 
@@ -91,8 +93,9 @@ async def _serve(options: "Options", host: str | None, port: int, default: str |
 
     async with PrometheusPool(default, allowed) as pool:
         telemetry = Telemetry()
-        solvers, background = ThreadPoolExecutor(SOLVER_THREADS, "solver"), ThreadPoolExecutor(1, "design")
-        manager = Manager(options, Services(secrets_wanted, pool.client, telemetry, solvers, background, time.time))
+        solvers, background, learner = (ThreadPoolExecutor(threads) for threads in (SOLVER_THREADS, 1, 1))
+        services = Services(secrets_wanted, pool.client, telemetry, solvers, background, learner, time.time)
+        manager = Manager(options, services)
         async with serve_telemetry(telemetry, host, port, live=lambda: True, ready=manager.ready):
             work = asyncio.create_task(manager.run())
             for number in (signal.SIGINT, signal.SIGTERM):

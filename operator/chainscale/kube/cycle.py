@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from chainscale.control import StateError, dump_state, history_wanted
+from chainscale.control import Controller, State, StateError, dump_state, history_wanted
 from chainscale.errors import InputError
 from chainscale.kube.api import Api, ApiError
 from chainscale.kube.cluster import Cluster
@@ -165,11 +165,19 @@ class Cycle:
         self._notes = self._notes | {"lastDecision": note} | ({"lastChange": note} if changed else {})
 
     async def _warm_up(self, spec: ChainSpec) -> None:
+        """Learning takes hundreds of times as long as a step, so it stays out of the way of every chain's steps."""
+        services, loop = self._services, asyncio.get_running_loop()
         try:
-            problem = self.decider.look(spec, self._cluster.census(self._owner)).problem
-            times, rates = await self._reader.history(spec, history_wanted(problem), self._services.wall_clock())
-            if np.isfinite(rates).any() and spec is self.spec:
-                await self.decider.warm_up(times, rates, spec)
+            async with services.learning_turns:
+                problem = self.decider.look(spec, self._cluster.census(self._owner)).problem
+                times, rates = await self._reader.history(spec, history_wanted(problem), services.wall_clock())
+                if not np.isfinite(rates).any():
+                    return
+                learned = await loop.run_in_executor(
+                    services.learner, lambda: Controller(problem, spec.algorithm).warm_up(State(), times, rates)
+                )
+            if spec is self.spec:
+                await self.decider.adopt_forecast(learned)
         except Exception as error:  # history only helps
             self._reporter.failed(error)
 

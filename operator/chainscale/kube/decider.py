@@ -93,10 +93,9 @@ class Decider:
                     target, decision=replace(target.decision, replicas=deployed, routing=routed.routing)
                 )
 
-    async def warm_up(self, times: Floats, rates: Floats, spec: ChainSpec) -> None:
+    async def adopt_forecast(self, learned: State) -> None:
         async with self._lock:
-            controller = (await self._prepare(spec, self._cluster.census(self._owner)))[0]
-            self.state = await self.solve(lambda: controller.warm_up(self.state, times, rates))
+            self.state = replace(self.state, forecast=learned.forecast or self.state.forecast)
 
     def note_setbacks(self, census: Census, taken: Collection[str], now: float) -> list[str]:
         """Describes the new ones."""

@@ -1,8 +1,9 @@
 """What the operator needs from the rest of the program."""
 
+import asyncio
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from chainscale.control import Decision, Observation
@@ -41,4 +42,7 @@ class Services:
     telemetry: Telemetry
     solvers: Executor  # for steps, which must not block the event loop
     background: Executor  # for policies' slow design work
+    learner: Executor  # for learning from history
     wall_clock: Callable[[], float]
+    # History is read only shortly before it is learned, so that it is still recent then.
+    learning_turns: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(4))
