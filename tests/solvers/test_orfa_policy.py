@@ -83,6 +83,14 @@ def test_a_short_budget_is_shared_so_that_traffic_gets_through():
     assert plan.replicas.ravel() == pytest.approx([5, 5])
 
 
+@networks
+@pytest.mark.parametrize("rate", [1e3, 1e9, 1e15])
+def test_an_absurd_rate_fills_the_limits_and_no_more(sites, rate):
+    sites = [{"resources": {"cpu": "4"}} | ({"name": site} if isinstance(site, str) else site) for site in sites]
+    plan = decide(problem([using_cpu("a", "1"), function("b", replicas={"max": 30})], sites=sites), [rate])
+    assert plan.replicas.sum(1) == pytest.approx([8, 30])
+
+
 def test_a_maximum_count_goes_to_the_largest_replicas():
     sites = [{"name": "small"}, {"name": "large", "priceFactor": 9, "functions": {"a": {"capacity": 20}}}]
     chain = problem([function("a", replicas={"max": 3})], sites=sites)

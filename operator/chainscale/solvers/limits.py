@@ -53,6 +53,14 @@ class Limits:
     def within_budgets(self, replicas: Floats) -> bool:
         return not len(self._site) or bool((self._spent(replicas) <= self._budget * (1 + 1e-12)).all())
 
+    def allow(self, replicas: Floats, room: Room, rates: Floats) -> bool:
+        """Whether they keep these rows and carry what fits. An LP cannot, once demand is a billion times the limits."""
+        problem, totals = self._problem, replicas.sum(1)
+        used = np.concatenate([totals, self._spent(replicas)])
+        short = problem.usage @ rates * room.carried - (replicas * problem.capacity).sum(1)
+        kept = (used <= room.row_upper * (1 + 1e-7) + 1e-12) & (used >= room.row_lower * (1 - 1e-7))
+        return bool(kept.all() and (short <= 1e-6 * (totals + 1) * problem.capacity.max(1)).all())
+
     def _spent(self, replicas: Floats) -> Floats:
         spent: Floats = (replicas[:, self._site] * self._requests).sum(0)
         return spent

@@ -17,7 +17,7 @@ from chainscale.solvers.spread import spread
 class Placement:
     replicas: Floats  # [M, I]
     routing: Routing
-    gap: float  # certified, as a share of the cost; infinite if time ran out before any bound was known
+    gap: float  # certified, as a share of the cost; infinite for the even spread that is the last resort
 
 
 class Placer:
@@ -50,7 +50,9 @@ class Placer:
             placed = self._size(curve, room, demand)
         else:
             placed = self._size_and_route(curve, room, demand, self._routing or (before[0] if before else None))
-        return placed or Placement(_snap(room.example), spread(self._problem, room.example, rates), np.inf)
+        if placed and self._limits.allow(placed.replicas, room, rates):
+            return placed
+        return Placement(_snap(room.example), spread(self._problem, room.example, rates), np.inf)
 
     def _size_and_route(self, curve: Curve, room: Room, demand: Demand, known: Routing | None) -> Placement | None:
         problem, rates = self._problem, demand.rates[0]
