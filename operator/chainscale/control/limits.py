@@ -121,12 +121,12 @@ class Limits:
                     cap = np.ceil(problem.max_site_share * counts[m].sum() - SLACK)
 
     def _best_site(self, m: int, counts: Ints, planned: Floats, possible: np.ndarray) -> int:
-        """Within the share per site, then where the plan has most still to place, then cheapest, then emptiest."""
+        """Within the share per site, then where the plan has most still to place, then cheapest, then in use."""
         problem = self.problem
         crowded = counts[m] + 1 > np.ceil(problem.max_site_share * (counts[m].sum() + 1) - SLACK)
         unplaced = np.maximum(planned[m] - counts[m] - SLACK, 0)
         price = problem.running[m] * self.prices / problem.capacity[m]
-        return int(np.lexsort((counts[m], price, -unplaced, crowded, ~possible))[0])
+        return int(np.lexsort((counts[m], counts[m] == 0, price, -unplaced, crowded, ~possible))[0])
 
 
 def ramp_bounds(problem: Problem, deployed: Ints | None, seconds: float) -> tuple[Floats, Floats]:

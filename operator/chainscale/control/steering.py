@@ -10,7 +10,7 @@ from chainscale.solvers import Router
 
 WORTH_A_CHANGE = 0.001  # of the hourly cost
 MAX_BACKENDS = 16  # Gateway API's limit on one rule
-POOLING = 1.0
+OWN_ROOM = 0.5  # of a function's further spare capacity; all of it would cost more in network than it saves
 
 
 class Steering:
@@ -28,7 +28,7 @@ class Steering:
         seconds: float,
         plan: Plan | None,
     ) -> State:
-        old = state.routing
+        old, pending = state.routing, serving * 0 if state.replicas is None else state.replicas - serving
         same_replicas = state.serving is not None and np.array_equal(serving, state.serving)
         same_rates = state.rates is not None and np.array_equal(rates, state.rates)
         if plan and plan.steers and self._carries(plan.routing, serving, rates):
@@ -36,29 +36,39 @@ class Steering:
         elif old and same_replicas and same_rates and self._problem.ramp_traffic == np.inf:
             routing = old
         else:
-            padding = self._padding(serving, rates, margin, old)
+            usable, padding = self._room(serving, pending, rates, self._pooled(margin, old))
             # Ramps and rerouting costs count real traffic, so the earlier traffic is padded like the new.
             earlier = state.rates + padding if old and state.rates is not None else None
-            routing = self._router.route(serving, rates + padding, seconds / 3600, old, earlier)
+            routing = self._router.route(usable, rates + padding, seconds / 3600, old, earlier)
             if old and same_replicas and not self._better(routing, old, serving, rates, padding, prices):
                 routing = old
         return replace(state, routing=routing, serving=serving, rates=rates)
 
-    def _padding(self, serving: Ints, rates: Floats, margin: Floats, routing: Routing | None) -> Floats:
-        """[K] Room for each flow to grow into until the next decision, as far as the spare capacity goes."""
-        problem = self._problem
-        if not margin.any():
+    def _pooled(self, margin: Floats, routing: Routing | None) -> Floats:
+        """Flows that share a site need less room each, as their noise partly cancels."""
+        if routing is None or len(margin) == 1 or not margin.any():
             return margin
-        if routing and len(rates) > 1 and POOLING:
-            # Flows that share a site share its room, as their noise partly cancels.
-            cell = routing.function(problem) * len(problem.sites) + routing.site
-            noise = routing.traffic(problem, margin)
-            part = noise / np.sqrt(np.bincount(cell, noise**2)[cell] + 1e-300)
-            margin = margin * np.bincount(routing.flow, part * routing.share, len(rates)) / problem.stages
-        spare = (serving * problem.capacity).sum(1) - problem.usage @ rates
+        problem = self._problem
+        cell = routing.function(problem) * len(problem.sites) + routing.site
+        noise = routing.traffic(problem, margin)
+        part = noise / np.sqrt(np.bincount(cell, noise**2)[cell] + 1e-300)
+        return margin * np.bincount(routing.flow, part * routing.share, len(margin)) / problem.stages
+
+    def _room(self, serving: Ints, pending: Ints, rates: Floats, margin: Floats) -> tuple[Floats, Floats]:
+        """The replicas to route over, and the rates to add, so that each flow has room to grow until the next decision."""
+        problem = self._problem
+        load, capacity = problem.usage @ rates, (serving * problem.capacity).sum(1)
+        # Traffic that fits nowhere goes where replicas are starting, and is served from the moment that they are ready.
+        coming = pending * (serving > 0)
+        usable = (
+            serving + coming * np.clip((load - capacity) / ((coming * problem.capacity).sum(1) + 1e-12), 0, 1)[:, None]
+        )
         needed = problem.usage @ margin
-        padding: Floats = margin * max((spare / (needed + 1e-300)).min(where=needed > 0, initial=1), 0)
-        return padding
+        afforded = np.clip((capacity - load) / (needed + 1e-12), 0, 1)
+        common = afforded.min(where=needed > 0, initial=1)
+        # A function with more to spare than the tightest one leaves more room at every site.
+        own = common + OWN_ROOM * (afforded - common)
+        return usable * ((load + common * needed + 1e-12) / (load + own * needed + 1e-12))[:, None], common * margin
 
     def _carries(self, routing: Routing, serving: Ints, rates: Floats) -> bool:
         problem = self._problem

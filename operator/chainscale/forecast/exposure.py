@@ -31,5 +31,5 @@ def lost(problem: Problem, pools: Pools, start: float, end: float, rates: Floats
 
 def pooled_loss(problem: Problem, capacity: Floats, rates: Floats) -> float:
     """The traffic that this capacity [M] loses, were it all in one place."""
-    passed = np.minimum(capacity / np.maximum(problem.usage @ rates, 1e-300), 1)
+    passed = capacity / np.maximum(np.maximum(problem.usage @ rates, capacity), 1e-300)
     return float(rates @ (1 - np.where(problem.usage > 0, passed[:, None], 1).prod(0)))

@@ -5,13 +5,13 @@ running, the account fills; otherwise it drains. Full starts it and empty stops 
 is dear, so noise moves nothing, a real shortage fills it in one step, and free starts are followed at once.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
+from chainscale.forecast.risk import Risk
 from chainscale.model import Floats, Memory, Problem
 from chainscale.model.room import SLACK
 
+PATIENCE = 0.5
 LONGEST_HOLD = 86400.0  # seconds
 
 
@@ -25,9 +25,6 @@ def _counts() -> Floats:
 
 COUNTS = _counts()
 
-# From capacities [M, n] to the expected overflow beyond each, in units of what that much capacity costs to run.
-Risk = Callable[[Floats], Floats]
-
 
 class Holding:
     def __init__(self, problem: Problem) -> None:
@@ -35,6 +32,7 @@ class Holding:
         price = problem.running * (problem.price_factor if problem.price_factor.any() else 1)
         self.unit = problem.capacity.min(1, where=usable, initial=np.inf)  # [M] capacity of one replica
         self.price = (price / problem.capacity).mean(1, where=usable)  # of one unit of capacity
+        self._startup_time = problem.startup_time
         switch = (problem.startup + problem.shutdown).mean(1, where=usable)
         self._break_even = np.minimum(3600 * switch / np.maximum(price.mean(1, where=usable), 1e-12), LONGEST_HOLD)
 
@@ -43,12 +41,10 @@ class Holding:
         held = np.searchsorted(COUNTS, capacity / self.unit + SLACK) - 1
         return {"held": held, "accounts": (np.arange(held.max()) < held[:, None]).astype(float)}
 
-    def update(
-        self, memory: Memory, seconds: float, patience: float, least: Floats, most: Floats, risk: Risk | None = None
-    ) -> Memory:
+    def update(self, memory: Memory, seconds: float, least: Floats, most: Floats, risk: Risk | None = None) -> Memory:
         """Holds at least the capacity `least`, and starts nothing beyond `most`.
 
-        An idle replica with no risk to cover goes after `patience` times the running that its start is worth.
+        An idle replica with no risk to cover goes once its running has cost PATIENCE of a start.
         """
         fewest, limit = np.searchsorted(COUNTS[:-1], np.array([least, most]) / self.unit - SLACK)
         held = memory.get("held", fewest)
@@ -66,7 +62,9 @@ class Holding:
             accounts = np.zeros_like(gain)
             kept = min(size, memory["accounts"].shape[1])
             accounts[:, :kept] = memory["accounts"][:, :kept]
-            accounts += gain * (seconds / np.maximum(patience * self._break_even, 1e-9))[:, None]
+            # Where there is risk, starts take time, and that time is paid for too.
+            depth = PATIENCE * (self._break_even + (self._startup_time if risk else 0))
+            accounts += gain * (seconds / np.maximum(depth, 1e-9))[:, None]
         else:
             accounts = (gain >= 0).astype(float)
         accounts = np.maximum(np.minimum(accounts, 1), further < fewest[:, None])

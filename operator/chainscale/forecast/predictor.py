@@ -26,11 +26,14 @@ NEW_LEVEL = 12.0  # spreads; a larger jump is no noise, and every average moves 
 ERROR_SPANS = np.array([[2.5], [20.0], [1500.0]])
 ERROR_BLEND = np.array([0.15, 0.3, 0.55])
 ERROR_GROWTH = 1 / 3
-LARGEST_ERROR = 7.5  # spreads
+LARGEST_ERRORS = np.array([[7.5], [7.5], [2.0]])  # spreads; a spike is soon forgotten
+LARGEST_DROP = 0.5  # of those: a drop says little of the next rise
 FIRST_SPREAD, FIRST_SPAN, LEAST_SPREAD = 0.15, 5.0, 0.002  # of the mean, before any error is known
 
 # A crowd shows as errors that stay on one side.
-BIAS_SPAN, BIAS_FADE, BIAS_NOISE, BIAS_GAIN = 2.5, 20.0, 1.1, 2.0
+BIAS_SPAN, BIAS_FADE, BIAS_NOISE, BIAS_GAIN = 2.5, 20.0, 1.1, 3.0
+
+LARGEST_BIAS = 7.5
 
 CHANGE_SPAN = 240.0
 MOST_PENDING = 8
@@ -43,6 +46,7 @@ class Prediction:
 
     mean: Floats  # [N]
     spread: Floats
+    calm: Floats  # the spread over the long run, where that is smaller
     change: Floats  # the chance that one arrives within the lead time
     error: Floats  # of the prediction that just fell due, in its spreads; 0 if none did
     error_spread: Floats
@@ -71,7 +75,8 @@ class Predictor:
         if not pending or time - pending[-1]["time"] >= self._lead / MOST_PENDING:
             pending = [*pending, entry]
         known |= {"pending": pending, "last": values, "spread": entry["spread"]}
-        return known, Prediction(entry["mean"], entry["spread"], known["change"], error, error_spread)
+        calm = np.minimum(np.maximum(1.1 * known["errors"][-1] * entry["unit"], entry["least"]), entry["spread"])
+        return known, Prediction(entry["mean"], entry["spread"], calm, known["change"], error, error_spread)
 
     def _score(self, known: dict[str, Any], entry: Memory, values: Floats) -> Floats:
         """Learns from the prediction that was made for now."""
@@ -86,11 +91,17 @@ class Predictor:
         missed, misfit = (values - entry["mean"]) / spread, (values - entry["fitted"]) / spread
 
         known["evidence"] = evidence = known["evidence"] + weight
-        largest = np.maximum(LARGEST_ERROR, (evidence <= 2) * FIRST_SPREAD * entry["fitted"] / spread)
-        size = np.minimum(np.where(misfit < 0, -misfit, np.maximum(missed, 0)), largest) * spread / entry["unit"]
+        largest = np.maximum(LARGEST_ERRORS, (evidence <= 2) * FIRST_SPREAD * entry["fitted"] / spread)
+        size = (
+            np.minimum(
+                np.where(misfit < 0, np.minimum(-misfit, LARGEST_DROP * largest), np.maximum(missed, 0)), largest
+            )
+            * spread
+            / entry["unit"]
+        )
         gain = weight / np.minimum(ERROR_SPANS, np.maximum(evidence, TINY))
         known["errors"] = known["errors"] + (size - known["errors"]) * gain
-        leaning = np.minimum(np.maximum(misfit, -LARGEST_ERROR), LARGEST_ERROR)
+        leaning = np.minimum(np.maximum(misfit, -LARGEST_BIAS), LARGEST_BIAS)
         known["bias"] = known["bias"] + (leaning * changed - known["bias"]) * span / np.where(
             changed, BIAS_SPAN, BIAS_FADE
         )
@@ -152,8 +163,8 @@ def _predict(known: Memory, values: Floats) -> Memory:
     fitted = np.minimum(np.maximum(base + (known["weights"] * inputs).sum(0), lowest), highest)
     level = np.maximum(fitted, slow / 5) + TINY
     unit = level**ERROR_GROWTH
-    least = LEAST_SPREAD + FIRST_SPREAD * np.exp(-known["age"] / FIRST_SPAN)
-    spread = np.maximum(ERROR_BLEND @ known["errors"] * unit, least * level)
+    least = level * (LEAST_SPREAD + FIRST_SPREAD * np.exp(-known["age"] / FIRST_SPAN))
+    spread = np.maximum(ERROR_BLEND @ known["errors"] * unit, least)
     chase = np.minimum(BIAS_GAIN * spread * np.maximum(known["bias"] - BIAS_NOISE, 0), fitted / 2)
-    made = {"time": known["time"], "inputs": inputs, "base": base, "unit": unit}
+    made = {"time": known["time"], "inputs": inputs, "base": base, "unit": unit, "least": least}
     return made | {"fitted": fitted, "mean": fitted + chase, "spread": spread}

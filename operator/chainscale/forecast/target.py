@@ -3,18 +3,17 @@
 Headroom is pooled: what is forecast is each function's whole load, in which the flows' noise partly cancels.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from chainscale.forecast import budget, exposure, mix, seasons
+from chainscale.forecast import budget, ceiling, exposure, mix, seasons
 from chainscale.forecast.holding import Holding
-from chainscale.forecast.predictor import Prediction, Predictor
+from chainscale.forecast.predictor import Predictor
+from chainscale.forecast.risk import Risk
 from chainscale.model import Floats, Memory, Problem
 
-PATIENCE = 0.5  # of break-even; the risk that an idle replica covers makes up the rest
-KNOWN_PATIENCE = 1.0
-MOST_OVER_PEAK = 2.7
+SHED = 1.5  # times the allowed share: the most that the pool may fall short of traffic that is both seen and expected
 SURGE_NOISE = 4.0  # spreads
 DRIFT = 0.03  # of all traffic: the mix must move this far before the demand is restated
 MARGIN = 3.0  # times a flow's noise
@@ -65,40 +64,49 @@ class Forecaster:
         # A sample tells of the moments before it.
         past = seasons.record(known.get("seasons", {}), time - 1, values)
         flows = mix.observe(known.get("mix", {}), seconds / self._lead, rates)
-        peak = np.maximum(values, known.get("peak", 0) * (1 - seconds / budget.RECORD_SPAN))
+        bounds = ceiling.observe(known.get("ceiling", {}), seconds, values)
 
         # The offered traffic that one unit of overflow at each function loses.
         level = flows["level"] + 1e-12
-        worth = (self._passing @ level) / np.maximum(problem.usage @ level, 1e-300)
+        worth = (self._passing @ level) / np.maximum(problem.usage @ level, 1e-30)
         pools = known.get("pools", [])
-        lost = spilled + exposure.lost(problem, pools, time - seconds, time, rates, provided)
+        lost = exposure.lost(problem, pools, time - seconds, time, rates, provided)
         by_series = np.bincount(self._series_of, worth * self._size)
         target = max(problem.unserved_target, 1e-7)
         books = budget.settle(
-            known.get("budget", {}), seconds, self._lead, prediction, by_series, rates.sum(), lost, target
+            known.get("budget", {}), seconds, self._lead, prediction, by_series, rates.sum(), lost, spilled, target
         )
 
         surge = seasons.surge(past, time + self._lead - 1, prediction.mean, SURGE_NOISE * prediction.spread)
-        holding = self._hold(known.get("holding", {}), seconds, values, peak, surge, prediction, worth, books)
+        mean = np.maximum(prediction.mean, surge)
+        least = np.maximum(np.minimum(values, mean) * (1 - min(SHED * books["allowed"], 0.2)), surge)
+        most = ceiling.ceiling(bounds, self._lead / problem.interval)
+        high = np.maximum(values, mean + max(books["headroom"], 0) * prediction.spread)
+        table = np.array([values, least, most, high, mean, prediction.spread, prediction.calm])
+        load, least, most, high, mean, spread, calm = table[:, self._series_of] * self._size
+        expected = replace(prediction, mean=mean, spread=spread, calm=calm, change=prediction.change[self._series_of])
+        risk = Risk(
+            load, expected, books["headroom"], self._holding.price / np.maximum(worth, 1e-12) * (self._size > 0)
+        )
+        holding = self._holding.update(known["holding"], seconds, least, most, risk)
         pool = self._holding.capacity(holding)
-        high = np.maximum(np.maximum(values, surge), prediction.mean + max(books["headroom"], 0) * prediction.spread)
         return {
             **known,
             "time": time,
             "predictor": predictor,
             "seasons": past,
             "mix": flows,
-            "peak": peak,
+            "ceiling": bounds,
             "budget": books,
             "holding": holding,
             "pools": exposure.remember(problem, pools, time, pool),
-            "demand": self._demand(known.get("demand"), flows["level"], pool, self._by_function(high)),
+            "demand": self._demand(known.get("demand"), flows["level"], pool, high),
         }
 
     def know(self, memory: Memory, time: float, seconds: float, rates: Floats) -> tuple[Memory, Target]:
         """For rates that are known to hold for `seconds`: no headroom, but idle replicas are kept while that pays."""
         known, load = self._fitting(memory, None), self._problem.usage @ rates
-        holding = self._holding.update(known["holding"], seconds, KNOWN_PATIENCE, load, load)
+        holding = self._holding.update(known["holding"], seconds, load, load)
         pool = self._holding.idle_capacity(holding, load)
         learned = {
             "seasons": seasons.record(known.get("seasons", {}), time, self._series @ rates),
@@ -152,42 +160,10 @@ class Forecaster:
         holding = {} if provided is None else self._holding.resume(provided)
         return {**kept, "traffic": self._traffic_key, "replicas": self._replica_key, "holding": holding, "pools": []}
 
-    def _by_function(self, series: Floats) -> Floats:
-        loads: Floats = series[self._series_of] * self._size
-        return loads
-
-    def _hold(
-        self,
-        memory: Memory,
-        seconds: float,
-        values: Floats,
-        peak: Floats,
-        surge: Floats,
-        prediction: Prediction,
-        worth: Floats,
-        books: Memory,
-    ) -> Memory:
-        """Prices overflow so that a function of average cost gets the tuned headroom, and a cheaper one gets more."""
-        table = np.array([values, np.maximum(prediction.mean, surge), prediction.spread, peak, surge])
-        load, mean, spread, peak, surge = table[:, self._series_of] * self._size
-        change = prediction.change[self._series_of]
-        repeat = ((1 - change) / (change + 1e-3))[:, None]
-        dearness = self._holding.price / np.maximum(worth, 1e-12) * (self._size > 0) + 1e-300
-        price = np.minimum(dearness.mean() / dearness, 20) / budget.overflow_chance(books["headroom"])
-        width = spread[:, None] + 1e-12
-
-        def risk(capacity: Floats) -> Floats:
-            fresh = width * budget.overflow((capacity - mean[:, None]) / width)
-            priced: Floats = price[:, None] * (fresh + repeat * np.maximum(load[:, None] - capacity, 0))
-            return priced
-
-        least = np.maximum(np.minimum(load, mean) * (1 - min(1.5 * books["allowed"], 0.2)), surge)
-        return self._holding.update(memory, seconds, PATIENCE, least, MOST_OVER_PEAK * peak, risk)
-
     def _demand(self, before: Floats | None, level: Floats, pool: Floats, high: Floats) -> Floats:
         """Each flow's level, grown by the headroom that all of its functions have. It stands while it is near enough."""
         usage = self._problem.usage
-        growth = np.minimum(pool, high) / np.maximum(usage @ level, 1e-300)
+        growth = np.minimum(pool, high) / np.maximum(usage @ level, 1e-30)
         demand: Floats = level * np.where(self._passing, growth[:, None], np.inf).min(0)
         if before is None or (usage @ before > pool * (1 + 1e-12)).any():
             return demand

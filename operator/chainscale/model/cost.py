@@ -63,7 +63,7 @@ def served(problem: Problem, ready: Floats | Ints, routing: Routing, rates: Floa
     load, capacity = routing.load(problem, rates), ready * problem.capacity
     if (load <= capacity).all() and len(routing.flow) >= problem.stages.sum():
         return rates
-    passed = np.minimum(1, capacity / np.maximum(load, 1e-300))[routing.function(problem), routing.site]
+    passed = (capacity / np.maximum(np.maximum(load, capacity), 1e-300))[routing.function(problem), routing.site]
     surviving = np.ones((len(problem.flows), len(problem.sites) + 1))
     result = np.zeros(len(problem.flows))
     for stage in range(problem.stages.max()):

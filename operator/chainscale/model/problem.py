@@ -77,6 +77,10 @@ class Problem:
         return usage
 
     @cached_property
+    def source(self) -> Ints:
+        return np.array([flow.source for flow in self.flows])
+
+    @cached_property
     def destination(self) -> Ints:
         return np.array([flow.destination for flow in self.flows])
 

@@ -3,41 +3,48 @@
 import numpy as np
 
 from chainscale.model import NOWHERE, Floats, Ints, Problem, Routing, Slot
+from chainscale.model.room import SLACK
 
-PAYBACK_HOURS = 1.0  # a move must pay for its starts within this time,
+PAYBACK_HOURS = 2.0  # a move must pay for its starts within this time,
 PAYBACK_STARTS = 4.0  # or within this many times a start's worth of running, if that is longer
 
 
 class Spokes:
-    """The sites `at`, with the plan's `load` [M, I] in replicas. Arrays here are [site, candidate, function]."""
+    """The sites `at`, with `demand` routed as planned and `room` times the capacity that it needs. Arrays here are [site, candidate, function]."""
 
-    def __init__(self, problem: Problem, slot: Slot, routing: Routing, load: Floats, hub: int, at: Ints) -> None:
+    def __init__(
+        self, problem: Problem, slot: Slot, routing: Routing, demand: Floats, room: float, hub: int, at: Ints
+    ) -> None:
         running = problem.running * slot.prices
         capacity = problem.capacity[:, at].T[:, None]
-        self._load = load[:, at].T[:, None]
+        self._load = routing.load(problem, demand)[:, at].T[:, None] / capacity * room
         self._running = running[:, at].T[:, None]
         self._lower, self._upper = slot.lower[:, at].T[:, None], slot.upper[:, at].T[:, None]
         self._at_hub = running[:, hub] / problem.capacity[:, hub] * capacity
-        round_trip = (problem.hop_cost[at, hub] + problem.hop_cost[hub, at])[:, None, None]
-        self._spare_worth = np.clip(self._at_hub - round_trip * capacity, 0, self._running)
+        self._spare_worth = np.clip(self._at_hub - detour_cost(problem, hub, at)[:, None], 0, self._running)
         switch = (problem.startup + problem.shutdown)[:, at].T[:, None]
         # Never quite free, so that a tie moves nothing.
         self._switch = np.minimum(switch / PAYBACK_HOURS, self._at_hub / PAYBACK_STARTS) + 1e-3 * self._at_hub
+        self._guest, self._guest_worth, self._guest_rate = _guests(problem, routing, demand, room, running, hub, at)
         self._before = None if slot.deployed is None else slot.deployed[:, at].T[:, None]
-        border, outbound, inbound = _diversion_costs(problem, routing, slot.demand, hub)
+        border, outbound, inbound = _diversion_costs(problem, routing, demand, hub)
         self._border, self._outbound, self._inbound = border[at, None], outbound[at, None], inbound[at, None]
 
-    def choose(self) -> Ints:
-        """[M, len(at)] The best of: as now, one replica more or fewer, and each way to fill some function exactly."""
+    def choose(self) -> tuple[Ints, Floats]:
+        """[M, len(at)] The replicas, and how many of them other sites' traffic would fill.
+
+        They are the best of: as now, one replica more or fewer, and each way to fill some function exactly.
+        """
         load, unit = self._load, np.eye(self._load.shape[2])
         now = np.ceil(load) if self._before is None else self._before
-        whole = np.floor(load + 1e-6) / np.maximum(load, 1e-9)
-        parts = np.concatenate([whole, np.ones_like(load[..., :1]), np.zeros_like(load[..., :1])], axis=2)
-        filled = np.ceil(parts.transpose(0, 2, 1) * load - 1e-6)
+        whole = np.concatenate([np.floor(load + SLACK), np.ceil(load - SLACK), load[..., :1] * 0], axis=2)
+        parts = np.minimum(whole / np.maximum(np.concatenate([load, load, load[..., :1]], axis=2), 1e-9), 3)
+        parts = np.concatenate([parts, np.ones_like(load[..., :1])], axis=2).transpose(0, 2, 1)
+        filled = np.ceil(parts * load - SLACK)
         candidates = np.clip(np.concatenate([now, now + unit, now - unit, filled], axis=1), self._lower, self._upper)
-        best = self._hourly_cost(candidates).argmin(1)
-        chosen: Ints = candidates[np.arange(len(best)), best].T.astype(np.int64)
-        return chosen
+        chosen = np.take_along_axis(candidates, self._hourly_cost(candidates).argmin(1)[:, None, None], axis=1)
+        guests = self._guest_traffic(np.maximum(chosen - load, 0)) * self._guest
+        return chosen[:, 0].T.astype(np.int64), guests[:, 0].T
 
     def _hourly_cost(self, counts: Floats) -> Floats:
         kept = np.where(counts >= self._load, 1, counts / np.maximum(self._load, 1e-9))
@@ -49,11 +56,52 @@ class Spokes:
 
     def _diverting(self, counts: Floats, kept: Floats) -> Floats:
         spare = np.maximum(counts - kept * self._load, 0)
-        cost: Floats = ((1 - kept) * (self._border + self._load * self._at_hub) - spare * self._spare_worth).sum(2)
+        guests = self._guest_traffic(spare)
+        saved = (spare - guests * self._guest) * self._spare_worth
+        cost: Floats = ((1 - kept) * (self._border + self._load * self._at_hub) - saved).sum(2)
+        cost -= (guests * self._guest_worth)[..., 0]
         if kept.shape[2] > 1:
             drop = kept[..., None] - kept[..., None, :]
             cost += np.where(drop > 0, drop * self._outbound, -drop * self._inbound).sum((2, 3))
         return cost
+
+    def _guest_traffic(self, spare: Floats) -> Floats:
+        fits = (spare / np.maximum(self._guest, 1e-300)).min(2, keepdims=True, where=self._guest > 0, initial=np.inf)
+        traffic: Floats = np.minimum(fits, self._guest_rate)
+        return traffic
+
+
+def _guests(
+    problem: Problem, routing: Routing, demand: Floats, room: float, running: Floats, hub: int, at: Ints
+) -> tuple[Floats, Floats, Floats]:
+    """For each site, the flow at the hub that it could best take over whole with its spare replicas.
+
+    Gives the replicas that one unit of that flow needs, what one unit saves an hour, and how much of it there is.
+    """
+    first = (routing.stage == 0) & (routing.site == hub)
+    rate = demand * np.bincount(routing.flow[first], routing.share[first], len(demand))
+    sites, flows = np.append(at, hub)[:, None], np.arange(len(demand))
+    hop, ms = problem.padded_hop_cost, problem.padded_latency
+    travel = hop[problem.source, sites] + problem.stage_scale[flows, problem.stages] * hop[sites, problem.destination]
+    travel += (
+        problem.delay_cost / np.maximum(demand, 1e-9) * (ms[problem.source, sites] + ms[sites, problem.destination])
+    )
+    hosting = (running / problem.capacity).T[sites[:, 0]] @ problem.usage * room
+    worth = np.clip(hosting[-1] + travel[-1] - travel[:-1], 0, hosting[:-1])
+    one_replica = 1 / (problem.usage / problem.capacity[:, hub, None]).max(0)
+    best = (worth / np.maximum(hosting[:-1], 1e-300) * np.minimum(rate / one_replica, 1)).argmax(1)
+    needs = room * problem.usage.T[best] / problem.capacity[:, at].T
+    return needs[:, None], worth[np.arange(len(at)), best][:, None, None], rate[best][:, None, None]
+
+
+def detour_cost(problem: Problem, hub: int, at: Ints) -> Floats:
+    """[len(at), M] About what it costs an hour to fill one replica at each site with the hub's traffic."""
+    # A flow's first and last function need only one leg more; any other needs the way there and back.
+    between = {m for flow in problem.flows for m in flow.through[1:-1]}
+    legs = np.array([1 + (m in between) for m in range(len(problem.functions))])
+    one_way = (problem.hop_cost[at, hub] + problem.hop_cost[hub, at]) / 2
+    cost: Floats = one_way[:, None] * legs * problem.capacity[:, at].T
+    return cost
 
 
 def _diversion_costs(problem: Problem, routing: Routing, demand: Floats, hub: int) -> tuple[Floats, Floats, Floats]:

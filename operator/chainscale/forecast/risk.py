@@ -1,0 +1,45 @@
+"""What overflow is worth, so that each replica can be weighed against its price."""
+
+import numpy as np
+
+from chainscale.forecast.predictor import Prediction
+from chainscale.model import Floats
+
+# Errors are given a fixed shape with a power tail. A learned shape cost more in backtests: it chases each accident.
+TAIL_POWER, TAIL_WIDTH = 8.0, 2.5
+NOISE_HEADROOM = 3.0  # spreads
+MOST_BARGAIN = 20.0
+
+
+class Risk:
+    """Prices overflow so that a function of average cost gets `headroom` spreads, and a cheaper one gets more.
+
+    Arrays are by function; `dearness` is the price of capacity for one unit of offered traffic.
+    """
+
+    def __init__(self, load: Floats, prediction: Prediction, headroom: float, dearness: Floats) -> None:
+        # Headroom past the first few spreads is for jumps, and those are no larger just after a rough spell.
+        rough = (prediction.spread - prediction.calm) * NOISE_HEADROOM / max(headroom, NOISE_HEADROOM)
+        self._spread = (prediction.calm + rough)[:, None] + 1e-12
+        self._mean, self._load = prediction.mean[:, None], load[:, None]
+        self._repeat = ((1 - prediction.change) / (prediction.change + 1e-3))[:, None]
+        typical = dearness.mean() + 1e-200
+        bargain = typical / np.maximum(dearness + 1e-200, typical / MOST_BARGAIN)
+        self._price = bargain[:, None] / _overflow_chance(headroom)
+
+    def __call__(self, capacity: Floats) -> Floats:
+        """[M, n] The expected overflow beyond each capacity, in units of what that much capacity costs to run."""
+        fresh = self._spread * _overflow((capacity - self._mean) / self._spread)
+        priced: Floats = self._price * (fresh + self._repeat * np.maximum(self._load - capacity, 0))
+        return priced
+
+
+def _overflow(spreads: Floats) -> Floats:
+    """The expected overflow, in spreads, beyond a capacity so many spreads above the mean."""
+    tail: Floats = TAIL_WIDTH / (2 * (TAIL_POWER - 1)) * (1 + np.abs(spreads) / TAIL_WIDTH) ** (1 - TAIL_POWER)
+    return tail - np.minimum(spreads, 0)
+
+
+def _overflow_chance(spreads: float) -> float:
+    tail = (1 + abs(spreads) / TAIL_WIDTH) ** -TAIL_POWER / 2
+    return float(tail if spreads >= 0 else 1 - tail)
