@@ -13,7 +13,7 @@ def hand_over(problem: Problem, wanted: Ints, deployed: Ints, ready: Ints, need:
     if not leaving.any():
         return wanted
     counts = wanted.copy()
-    for m in np.flatnonzero(leaving.any(1) & (wanted > ready).any(1)):
+    for m in np.flatnonzero(leaving.any(1) & (wanted > ready).any(1)).tolist():
         capacity = problem.capacity[m]
         missing = max(need[m], capacity.min()) - np.minimum(ready[m], wanted[m]) @ capacity
         for i in np.argsort(-leaving[m], kind="stable")[: np.count_nonzero(leaving[m])]:

@@ -53,8 +53,8 @@ class Limits:
             fix = "check that capacity and the flows' queries use the same unit"
         else:
             fix = "raise sites[].resources or add nodes"
-        name, replicas = problem.functions[m], counts[m].sum()
-        return f"{name} has room for {replicas} replicas, a capacity of {capacity[m]:.4g} for {problem.usage[m] @ rates:.4g}: {fix}"
+        room = f"{problem.functions[m]} has room for {counts[m].sum()} replicas"
+        return f"{room}, a capacity of {capacity[m]:.4g} for {problem.usage[m] @ rates:.4g}: {fix}"
 
     def _room(self, counts: Ints) -> Floats:
         """[M, I] How many replicas could be added to each count, were it the only one to grow."""
@@ -106,7 +106,7 @@ class Limits:
     def _spread(self, counts: Ints, planned: Floats) -> None:
         problem = self.problem
         caps = np.ceil(problem.max_site_share * counts.sum(1) - SLACK)
-        for m in np.flatnonzero(counts.max(1) > caps):
+        for m in np.flatnonzero(counts.max(1) > caps).tolist():
             cap = caps[m]
             while (crowded := (counts[m] > cap) & (counts[m] > self.lower[m])).any():
                 room = np.minimum(self._room(counts)[m], cap - counts[m])

@@ -55,7 +55,7 @@ class Steering:
         return margin * np.bincount(routing.flow, part * routing.share, len(margin)) / problem.stages
 
     def _room(self, serving: Ints, pending: Ints, rates: Floats, margin: Floats) -> tuple[Floats, Floats]:
-        """The replicas to route over, and the rates to add, so that each flow has room to grow until the next decision."""
+        """The replicas to route over, and the rates to add, so that each flow has room to grow meanwhile."""
         problem = self._problem
         load, capacity = problem.usage @ rates, (serving * problem.capacity).sum(1)
         # Traffic that fits nowhere goes where replicas are starting, and is served from the moment that they are ready.
@@ -75,7 +75,7 @@ class Steering:
         if problem.through_gateway and np.bincount(routing.split).max() > MAX_BACKENDS:
             return False
         function = routing.function(problem)
-        reaches_replicas = (serving[function, routing.site] > 0) | ~serving.any(1)[function]
+        reaches_replicas = (serving[function, routing.site] > 0) | (serving.sum(1) == 0)[function]
         fits = routing.load(problem, rates) <= serving * problem.capacity * (1 + 1e-9)
         return bool(reaches_replicas.all() and fits.all())
 

@@ -59,7 +59,7 @@ def traffic_change(
 
 
 def served(problem: Problem, ready: Floats | Ints, routing: Routing, rates: Floats) -> Floats:
-    """[K] The offered traffic that finds capacity at every function. At a full site, every flow loses the same share."""
+    """[K] The offered traffic that finds capacity at every function. At a full site, all flows lose one share."""
     load, capacity = routing.load(problem, rates), ready * problem.capacity
     if (load <= capacity).all() and len(routing.flow) >= problem.stages.sum():
         return rates

@@ -7,7 +7,7 @@ from chainscale.model.room import SLACK
 
 
 def apportion(problem: Problem, counts: Ints, ideal: Floats, need: Floats, slot: Slot) -> Ints:
-    """Changes as few counts as it can: it adds where they are furthest under `ideal`, and removes where furthest over."""
+    """Changes few counts: it adds where they are furthest under `ideal`, and removes where furthest over."""
     counts, lower, upper = counts.copy(), slot.lower, slot.upper
     price = problem.running * slot.prices / problem.capacity
     price /= price.max(1, keepdims=True) + 1e-300

@@ -10,7 +10,10 @@ PAYBACK_STARTS = 4.0  # or within this many times a start's worth of running, if
 
 
 class Spokes:
-    """The sites `at`, with `demand` routed as planned and `room` times the capacity that it needs. Arrays here are [site, candidate, function]."""
+    """The sites `at`, with `demand` routed as planned and `room` times the capacity that it needs.
+
+    Arrays here are [site, candidate, function].
+    """
 
     def __init__(
         self, problem: Problem, slot: Slot, routing: Routing, demand: Floats, room: float, hub: int, at: Ints
@@ -26,7 +29,7 @@ class Spokes:
         # Never quite free, so that a tie moves nothing.
         self._switch = np.minimum(switch / PAYBACK_HOURS, self._at_hub / PAYBACK_STARTS) + 1e-3 * self._at_hub
         self._guest, self._guest_worth, self._guest_rate = _guests(problem, routing, demand, room, running, hub, at)
-        self._before = None if slot.deployed is None else slot.deployed[:, at].T[:, None]
+        self._before = None if slot.deployed is None else slot.deployed[:, at].T[:, None].astype(float)
         border, outbound, inbound = _diversion_costs(problem, routing, demand, hub)
         self._border, self._outbound, self._inbound = border[at, None], outbound[at, None], inbound[at, None]
 

@@ -101,7 +101,7 @@ class Sticky:
     def _pooled(self, slot: Slot, plan: Plan, load: Floats, usual: Floats, need: Floats, hub: int) -> Ints:
         problem, capacity = self._problem, self._problem.capacity
         counts = np.zeros(problem.shape, np.int64)
-        active = load.any(0) if slot.deployed is None else load.any(0) | slot.deployed.any(0)
+        active = (load if slot.deployed is None else load + slot.deployed).sum(0) > 0
         active[hub] = False
         spokes = np.flatnonzero(active)
         counts[:, spokes], guests = Spokes(
