@@ -1,8 +1,10 @@
 """Tunes the headroom, counted in spreads, so that unserved traffic stays just under the target.
 
-Two records decide it. One says what each headroom would have lost so far. The other is the balance of the budget:
-traffic that the target allowed to go unserved, less traffic that did. A surplus allows more loss, and a debt less.
+Two things decide it. The record says what each headroom would have lost so far. The balance is the traffic that the
+target allowed to go unserved, less the traffic that did: a surplus allows more loss, and a debt less.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,61 +15,74 @@ DAY = 86400.0
 RECORD_SPAN, BALANCE_SPAN = 7 * DAY, 30 * DAY
 HEADROOMS = 2 * np.sinh(np.linspace(0, np.arcsinh(20), 64))
 LEAST_HEADROOM = -0.3
-LARGEST_MISS = 3.0  # spreads; no headroom follows a freak jump, so one alone must not set it
+
+# A miss of up to so many spreads is noise, and more is a jump. One jump in a short record may be a freak, so jumps
+# count only as the record grows, and no headroom is bought for more than a part of the mean.
+LARGEST_NOISE, LARGEST_JUMP = 3.0, 0.5
+JUMP_WEIGHT, JUMP_PATIENCE = 1.5, DAY
 
 # The record starts with this many lead times of well-behaved errors.
-FIRST_RECORD, FIRST_RECORD_WORTH = 0.5 * (1 + HEADROOMS / 11) ** -13, 100.0
-RECORD_BIAS = 0.7  # holding replicas through lulls loses less than the record says
+FIRST_RECORD, FIRST_RECORD_WORTH = 0.5 * (1 + HEADROOMS / 10) ** -13, 100.0
+RECORD_BIAS = 0.75  # holding replicas through lulls loses less than the record says
 
-SPEND = 0.6  # of the target, at an even balance
-MOST_SPEND = 2.0
-RESPONSE = 1.4
-DEEPEST_DEBT = 0.3  # in reserves; the rest is written off, since no later headroom would win it back
+SPEND, MOST_SPEND = 0.6, 1.9  # of the target: at an even balance, and with a large surplus
+RESPONSE = 1.5
+DEEPEST_DEBT = 0.7  # reserves; the rest is written off, since no later headroom would win it back
 
 
-def settle(
-    memory: Memory,
-    seconds: float,
-    lead: float,
-    prediction: Prediction,
-    worth: Floats,
-    offered: float,
-    lost: float,
-    spilled: float,
-    target: float,
-) -> Memory:
-    """Books `seconds` of traffic. `worth` [N] is the offered traffic that one unit of overflow in each series loses."""
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """What happened over `seconds`, in offered traffic."""
+
+    seconds: float
+    offered: float
+    lost: float  # for want of capacity
+    spilled: float  # at single sites, while others had room
+    prediction: Prediction
+    worth: Floats  # [N] what one unit of overflow in each series loses
+
+
+def settle(memory: Memory, entry: Entry, target: float, lead: float) -> Memory:
+    """Books the entry. The result holds the `headroom` to keep and the share of loss that is `allowed` now."""
     if not memory:
-        memory = {"age": 0.0, "balance": 0.0, "means": np.zeros(4), "record": np.zeros_like(HEADROOMS)}
-    age = memory["age"] + seconds
-    gain = seconds / min(age, RECORD_SPAN)
-    spread = worth * prediction.spread
-    means = (
-        memory["means"]
-        + (np.array([offered, spread.sum(), spread @ prediction.change, spilled]) - memory["means"]) * gain
-    )
-    record = memory["record"] * (1 - gain)
-    if (prediction.error > 0).any():
-        missed = np.minimum(np.maximum(prediction.error[:, None] - HEADROOMS, 0), LARGEST_MISS)
-        record = record + gain * (worth * prediction.error_spread) @ missed
+        memory = {"age": 0.0, "balance": 0.0, "means": np.zeros(4), "record": np.zeros((2, len(HEADROOMS)))}
+    age = memory["age"] + entry.seconds
+    gain = entry.seconds / min(age, RECORD_SPAN)
+    spread = entry.worth * entry.prediction.spread
+    seen = np.array([entry.offered, spread.sum(), spread @ entry.prediction.change, entry.spilled])
+    means = memory["means"] + (seen - memory["means"]) * gain
+    record = memory["record"] * (1 - gain) + gain * _misses(entry)
+    rate, noise, exposure, spill = np.maximum(means, 1e-100)
 
-    rate, noise, exposure, spill = np.maximum(means, 1e-300)
     reserve = target * rate * _reserve_seconds(age, target, noise / rate)
-    balance = memory["balance"] * (1 - seconds / BALANCE_SPAN) + (target * offered - lost - spilled) * seconds
-    balance = max(balance, -DEEPEST_DEBT * reserve)
-    allowed = target * min(SPEND * np.exp(min(RESPONSE * balance / max(reserve, 1e-300), 5)), MOST_SPEND)
+    earned = (target * entry.offered - entry.lost - entry.spilled) * entry.seconds
+    balance = max(memory["balance"] * (1 - entry.seconds / BALANCE_SPAN) + earned, -DEEPEST_DEBT * reserve)
+    allowed = target * min(SPEND * np.exp(min(RESPONSE * balance / reserve, 5)), MOST_SPEND)
 
-    trust = min(age, RECORD_SPAN) / (min(age, RECORD_SPAN) + FIRST_RECORD_WORTH * min(lead, 300))
-    losses = RECORD_BIAS * (trust * record + (1 - trust) * exposure * FIRST_RECORD) / rate
+    trust = age / (age + FIRST_RECORD_WORTH * min(lead, 300))
+    recorded = record[0] + JUMP_WEIGHT * age / (age + JUMP_PATIENCE) * record[1]
+    losses = RECORD_BIAS * (trust * recorded + (1 - trust) * exposure * FIRST_RECORD) / rate
     left = max(1 - spill / (rate * target), 0.25)  # the record knows nothing of single sites
     booked = {"age": age, "balance": float(balance), "means": means, "record": record}
     return booked | {"allowed": float(allowed), "headroom": _headroom(losses, allowed * left)}
 
 
+def _misses(entry: Entry) -> Floats | float:
+    """[2, headrooms] What each headroom would have lost to noise, and to a jump."""
+    prediction = entry.prediction
+    if not (prediction.error > 0).any():
+        return 0.0
+    spread = prediction.error_spread[:, None]
+    missed = np.maximum(prediction.error[:, None] - HEADROOMS, 0) * spread
+    noise = np.minimum(missed, LARGEST_NOISE * spread)
+    jump = np.maximum(np.minimum(missed, LARGEST_JUMP * prediction.error_mean[:, None]) - noise, 0)
+    return np.array([entry.worth @ noise, entry.worth @ jump])
+
+
 def _reserve_seconds(age: float, target: float, noise: float) -> float:
     """How much of the budget to keep for a bad hour. Rarer and larger losses need more, and a longer run meets them."""
     days = 0.01 + (min(age, BALANCE_SPAN) / DAY) ** 0.75
-    return float(DAY * days * (0.001 / target) ** 0.4 * (min(max(noise, 0.01), 10) / 0.3) ** 0.25)
+    return float(DAY * days * (0.001 / target) ** 0.5 * (min(max(noise, 0.01), 10) / 0.3) ** 0.2)
 
 
 def _headroom(losses: Floats, allowed: float) -> float:

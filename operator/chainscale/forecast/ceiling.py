@@ -32,4 +32,5 @@ def ceiling(memory: Memory, samples_per_lead: float) -> Floats:
         return most
     roughness = np.sort(changes, axis=0)[len(changes) // 2] * (ROUGHNESS_ROOM + samples_per_lead / 4)
     trust = (memory["age"] / MATURITY) ** 2
-    return np.minimum(most, memory["last"] * (1 + FIRST_HEADROOM) + roughness + trust * memory["peak"])
+    young: Floats = memory["last"] * (1 + FIRST_HEADROOM) + roughness + trust * memory["peak"]
+    return np.minimum(most, young)

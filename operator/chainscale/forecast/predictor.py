@@ -27,7 +27,7 @@ ERROR_SPANS = np.array([[2.5], [20.0], [1500.0]])
 ERROR_BLEND = np.array([0.15, 0.3, 0.55])
 ERROR_GROWTH = 1 / 3
 LARGEST_ERRORS = np.array([[7.5], [7.5], [2.0]])  # spreads; a spike is soon forgotten
-LARGEST_DROP = 0.5  # of those: a drop says little of the next rise
+LARGEST_DROP = 5.0  # spreads; a drop says little of the next rise
 FIRST_SPREAD, FIRST_SPAN, LEAST_SPREAD = 0.15, 5.0, 0.002  # of the mean, before any error is known
 
 # A crowd shows as errors that stay on one side.
@@ -49,6 +49,7 @@ class Prediction:
     calm: Floats  # the spread over the long run, where that is smaller
     change: Floats  # the chance that one arrives within the lead time
     error: Floats  # of the prediction that just fell due, in its spreads; 0 if none did
+    error_mean: Floats  # that prediction's own mean and spread
     error_spread: Floats
 
 
@@ -65,9 +66,8 @@ class Predictor:
         horizon = time - self._lead + self._interval / 2
         due = [entry for entry in known["pending"] if entry["time"] <= horizon]
         pending = known["pending"][len(due) :]
-        error = error_spread = np.zeros_like(values)
-        if due and time - due[-1]["time"] <= 4 * self._lead:
-            error, error_spread = self._score(known, due[-1], values), due[-1]["spread"]
+        scored = due[-1] if due and time - due[-1]["time"] <= 4 * self._lead else None
+        error = self._score(known, scored, values) if scored else np.zeros_like(values)
 
         if elapsed:
             _smooth(known, values, elapsed)
@@ -76,7 +76,10 @@ class Predictor:
             pending = [*pending, entry]
         known |= {"pending": pending, "last": values, "spread": entry["spread"]}
         calm = np.minimum(np.maximum(1.1 * known["errors"][-1] * entry["unit"], entry["least"]), entry["spread"])
-        return known, Prediction(entry["mean"], entry["spread"], calm, known["change"], error, error_spread)
+        scored = scored or entry
+        return known, Prediction(
+            entry["mean"], entry["spread"], calm, known["change"], error, scored["mean"], scored["spread"]
+        )
 
     def _score(self, known: dict[str, Any], entry: Memory, values: Floats) -> Floats:
         """Learns from the prediction that was made for now."""
@@ -93,9 +96,7 @@ class Predictor:
         known["evidence"] = evidence = known["evidence"] + weight
         largest = np.maximum(LARGEST_ERRORS, (evidence <= 2) * FIRST_SPREAD * entry["fitted"] / spread)
         size = (
-            np.minimum(
-                np.where(misfit < 0, np.minimum(-misfit, LARGEST_DROP * largest), np.maximum(missed, 0)), largest
-            )
+            np.minimum(np.where(misfit < 0, np.minimum(-misfit, LARGEST_DROP), np.maximum(missed, 0)), largest)
             * spread
             / entry["unit"]
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from chainscale.forecast import budget, ceiling, exposure, mix, seasons
 from chainscale.forecast.holding import Holding
-from chainscale.forecast.predictor import Predictor
+from chainscale.forecast.predictor import Prediction, Predictor
 from chainscale.forecast.risk import Risk
 from chainscale.model import Floats, Memory, Problem
 
@@ -56,51 +56,42 @@ class Forecaster:
 
         `provided` [M] is the capacity that served it, and `spilled` what single sites lost while others had room.
         """
-        problem, known = self._problem, self._fitting(memory, provided)
-        seconds = float(np.clip(time - known.get("time", -np.inf), 1e-3, 2 * problem.interval))
-        seconds = seconds if "time" in known else problem.interval
+        problem, known = self._problem, dict(self._fitting(memory, provided))
+        seconds = min(max(time - known.get("time", time - problem.interval), 1e-3), 2 * problem.interval)
         values = self._series @ rates
-        predictor, prediction = self._predictor.observe(known.get("predictor", {}), time, values)
-        # A sample tells of the moments before it.
-        past = seasons.record(known.get("seasons", {}), time - 1, values)
-        flows = mix.observe(known.get("mix", {}), seconds / self._lead, rates)
-        bounds = ceiling.observe(known.get("ceiling", {}), seconds, values)
+        known["time"] = time
+        known["predictor"], prediction = self._predictor.observe(known.get("predictor", {}), time, values)
+        known["seasons"] = seasons.record(known.get("seasons", {}), time - 1, values)  # a sample tells of the past
+        known["mix"] = mix.observe(known.get("mix", {}), seconds / self._lead, rates)
+        known["ceiling"] = ceiling.observe(known.get("ceiling", {}), seconds, values)
 
         # The offered traffic that one unit of overflow at each function loses.
-        level = flows["level"] + 1e-12
+        level = known["mix"]["level"] + 1e-12
         worth = (self._passing @ level) / np.maximum(problem.usage @ level, 1e-30)
-        pools = known.get("pools", [])
-        lost = exposure.lost(problem, pools, time - seconds, time, rates, provided)
-        by_series = np.bincount(self._series_of, worth * self._size)
-        target = max(problem.unserved_target, 1e-7)
-        books = budget.settle(
-            known.get("budget", {}), seconds, self._lead, prediction, by_series, rates.sum(), lost, spilled, target
-        )
+        lost = exposure.lost(problem, known["pools"], time - seconds, time, rates, provided)
+        by_series = np.bincount(self._series_of, worth * self._size).astype(float)
+        entry = budget.Entry(seconds, float(rates.sum()), lost, spilled, prediction, by_series)
+        known["budget"] = budget.settle(known.get("budget", {}), entry, max(problem.unserved_target, 1e-7), self._lead)
+        return {**known, **self._provide(known, seconds, values, prediction, worth)}
 
-        surge = seasons.surge(past, time + self._lead - 1, prediction.mean, SURGE_NOISE * prediction.spread)
+    def _provide(self, known: Memory, seconds: float, values: Floats, prediction: Prediction, worth: Floats) -> Memory:
+        problem, time, headroom = self._problem, known["time"], known["budget"]["headroom"]
+        surge = seasons.surge(known["seasons"], time + self._lead - 1, prediction.mean, SURGE_NOISE * prediction.spread)
         mean = np.maximum(prediction.mean, surge)
-        least = np.maximum(np.minimum(values, mean) * (1 - min(SHED * books["allowed"], 0.2)), surge)
-        most = ceiling.ceiling(bounds, self._lead / problem.interval)
-        high = np.maximum(values, mean + max(books["headroom"], 0) * prediction.spread)
-        table = np.array([values, least, most, high, mean, prediction.spread, prediction.calm])
-        load, least, most, high, mean, spread, calm = table[:, self._series_of] * self._size
+        least = np.maximum(np.minimum(values, mean) * (1 - min(SHED * known["budget"]["allowed"], 0.2)), surge)
+        most = ceiling.ceiling(known["ceiling"], self._lead / problem.interval)
+        high = np.maximum(values, mean + max(headroom, 0) * prediction.spread)
+
+        by_series = np.array([values, least, most, high, mean, prediction.spread, prediction.calm])
+        load, least, most, high, mean, spread, calm = by_series[:, self._series_of] * self._size
         expected = replace(prediction, mean=mean, spread=spread, calm=calm, change=prediction.change[self._series_of])
-        risk = Risk(
-            load, expected, books["headroom"], self._holding.price / np.maximum(worth, 1e-12) * (self._size > 0)
-        )
+        risk = Risk(load, expected, headroom, self._holding.price / np.maximum(worth, 1e-12) * (self._size > 0))
         holding = self._holding.update(known["holding"], seconds, least, most, risk)
         pool = self._holding.capacity(holding)
         return {
-            **known,
-            "time": time,
-            "predictor": predictor,
-            "seasons": past,
-            "mix": flows,
-            "ceiling": bounds,
-            "budget": books,
             "holding": holding,
-            "pools": exposure.remember(problem, pools, time, pool),
-            "demand": self._demand(known.get("demand"), flows["level"], pool, high),
+            "pools": exposure.remember(problem, known["pools"], time, pool),
+            "demand": self._demand(known.get("demand"), known["mix"]["level"], pool, high),
         }
 
     def know(self, memory: Memory, time: float, seconds: float, rates: Floats) -> tuple[Memory, Target]:
@@ -161,7 +152,7 @@ class Forecaster:
         return {**kept, "traffic": self._traffic_key, "replicas": self._replica_key, "holding": holding, "pools": []}
 
     def _demand(self, before: Floats | None, level: Floats, pool: Floats, high: Floats) -> Floats:
-        """Each flow's level, grown by the headroom that all of its functions have. It stands while it is near enough."""
+        """Each flow's level, grown by the headroom that all its functions have. It stands while it is near enough."""
         usage = self._problem.usage
         growth = np.minimum(pool, high) / np.maximum(usage @ level, 1e-30)
         demand: Floats = level * np.where(self._passing, growth[:, None], np.inf).min(0)
