@@ -1,0 +1,71 @@
+"""The defaults against the best HPA in hindsight, at several sizes and targets.
+
+`python -m benchmarks.backtests` uses generated traffic. `python -m benchmarks.backtests FILE[:FROM:TO]...` uses the sum
+of each file's series, from day FROM to day TO. Each target meets another size; `--all` runs every pair.
+"""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.output import print_table
+from benchmarks.traffic import DAY, daily_traffic
+from chainscale.model import build_problem
+from chainscale.simulate.engine import backtest
+from chainscale.simulate.hpa import best_hpa, hpa_setups
+from chainscale.simulate.scenario import Scenario
+from chainscale.simulate.traces import read_trace
+from tests.chains import function, spec
+
+SIZES = {0.01: 300, 0.001: 70, 0.0001: 20}  # a mean rate for each target: about 100, 24 and 7 busy replicas
+CHAIN = spec(
+    [
+        function(name, capacity, running=0.05, startup=0.008, rateChange=change, startupTime="45s")
+        for name, capacity, change in (("firewall", 12, 0.9), ("ids", 4, 0.8), ("nat", 24, 1))
+    ]
+)
+
+
+def generated():
+    minutes = np.arange(3 * DAY // 60)
+    yield "Daily wave, 8% noise", daily_traffic(len(minutes), step=60, seed=31), 60
+    rise = np.clip((minutes[:, None] - [900, 2500, 3700]) / 40, 0, 1)
+    fade = np.exp(-np.clip(minutes[:, None] - np.array([900, 2500, 3700]) - 90, 0, None) / 30)
+    crowds = 1 + ((8**rise - 1) * fade).sum(1, keepdims=True)
+    yield "Crowds that build to 8x in 40 min", daily_traffic(len(minutes), step=60, seed=32) * crowds, 60
+    yield "Instant jumps to 1.6x", daily_traffic(len(minutes), step=60, crowds_per_day=2, crowd_size=1.6, seed=33), 60
+
+
+def recorded(argument):
+    path, *days = argument.split(":")
+    trace = read_trace(Path(path))
+    step = float(np.median(np.diff(trace.times)))
+    first, last = (int(float(day) * DAY / step) for day in days) if days else (0, None)
+    return Path(argument).name, np.nansum(trace.values, axis=1, keepdims=True)[first:last], step
+
+
+def compare(rates, step, target, mean):
+    problem = replace(build_problem(CHAIN), unserved_target=target)
+    scenario = Scenario.regular(problem, rates / rates.mean() * mean, step)
+    score, setups = backtest(scenario, CHAIN.algorithm), hpa_setups(scenario)
+    if best := best_hpa(setups, target):
+        return f"{score.cost / best.score.cost:.2f} at {score.unserved:.3%}"
+    equal = min((setup.score.unserved for setup in setups if setup.score.cost <= score.cost), default=1)
+    return f"{score.unserved:.3%}; an HPA of that cost {equal:.3%}"
+
+
+def main():
+    files = [argument for argument in sys.argv[1:] if argument != "--all"]
+    cases = [(t, mean) for t in SIZES for mean in SIZES.values()] if "--all" in sys.argv else list(SIZES.items())
+    rows = (
+        (name, *(compare(rates, step, *case) for case in cases))
+        for name, rates, step in (map(recorded, files) if files else generated())
+    )
+    header = ("Traffic", *(f"Target {100 * target:g}%, mean rate {mean}" for target, mean in cases))
+    print_table(header, rows, "Cost as a multiple of the best HPA's, at the share left unserved")
+
+
+if __name__ == "__main__":
+    main()

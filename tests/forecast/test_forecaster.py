@@ -1,0 +1,163 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from chainscale.forecast import Forecaster, history_wanted
+from tests.chains import flow, function, problem
+
+DAY = 86400
+
+
+def chain(interval=30, startup=0.0, startup_time=30, **fields):
+    functions = [function("ids", capacity=5, startup=startup, startupTime=f"{startup_time}s")]
+    return problem(functions, interval=f"{interval}s", **fields)
+
+
+def pools(chain, rates, memory=None, start=0.0):
+    """The first function's capacity after each sample."""
+    forecaster, memory, result = Forecaster(chain), memory or {}, []
+    for n, rate in enumerate(rates):
+        memory = forecaster.observe(memory, start + n * chain.interval, np.atleast_1d(rate).astype(float))
+        result.append(forecaster.target(memory).pool[0])
+    return np.array(result)
+
+
+def unserved(rates, capacity):
+    """For a startup of one interval: a replica serves from the second sample after it was asked for."""
+    ready = np.minimum(capacity[:-2], capacity[1:-1])
+    return np.maximum(rates[2:] - ready, 0).sum() / rates[2:].sum()
+
+
+def noisy(samples, noise, seed=0):
+    return 1 + noise * np.random.default_rng(seed).standard_normal(samples)
+
+
+def test_constant_traffic_ends_with_no_headroom():
+    assert pools(chain(), [100] * 400)[-1] == 100
+
+
+@pytest.mark.parametrize("target", [0.01, 0.001])
+def test_noise_loses_a_good_part_of_the_target_and_no_more(target):
+    rates = 500 * noisy(2880, 0.15)
+    lost = unserved(rates, pools(chain(startup=0.1, unservedTarget=target), rates))
+    assert 0.3 * target < lost <= target
+
+
+def test_a_crowd_that_builds_tenfold_in_half_an_hour_is_served():
+    rates = 200 * 10 ** np.clip((np.arange(1000) - 800) / 60, 0, 1) * noisy(1000, 0.02)
+    assert unserved(rates, pools(chain(startup=0.1), rates)) <= 0.001
+
+
+@pytest.mark.parametrize(("startup_time", "noise"), [(2, 0), (2, 0.02), (30, 0), (30, 0.02)])
+def test_a_load_test_in_the_first_minutes_is_followed_up_and_down(startup_time, noise):
+    rates = np.repeat([20.0, 100, 20], 60) * noisy(180, noise)
+    capacity = pools(chain(interval=2, startup_time=startup_time), rates)
+    assert 100 <= capacity[119] <= 140
+    assert 20 <= capacity[-1] <= 35
+
+
+@pytest.mark.parametrize("minutes", [10, 40])
+def test_an_idle_replica_stays_for_half_of_what_its_start_is_worth(minutes):
+    forecaster, memory, held = Forecaster(chain(startup=minutes / 60)), {}, []
+    for n, rate in enumerate([100.0] + [20.0] * 40):
+        memory, target = forecaster.know(memory, 60.0 * n, 60, np.array([rate]))
+        held.append(target.pool[0])
+    assert held[minutes // 2 - 1] == 100
+    assert held[minutes // 2 + 1] == 20
+
+
+def test_the_cheaper_function_gets_more_headroom():
+    both = problem([function("cheap", 1, running=0.1), function("dear", 1, running=2.0)])
+    forecaster = Forecaster(both)
+    cheap, dear = forecaster.target(follow(forecaster, 100 * noisy(300, 0.1)[:, None])).pool
+    assert cheap > dear > 100
+
+
+def test_flows_that_share_a_function_share_its_headroom():
+    rates = 100 * noisy((600, 9), 0.2)
+    shared = chain(flows=[flow(f"flow-{k}") for k in range(9)])
+    assert pools(shared, rates)[-100:].mean() - 900 < 0.5 * 9 * (pools(chain(), rates[:, 0])[-100:].mean() - 100)
+
+
+def follow(forecaster, rates):
+    memory = {}
+    for n, row in enumerate(rates):
+        memory = forecaster.observe(memory, 30.0 * n, row)
+    return memory
+
+
+def office_hours(times, weekdays):
+    at_work = (times % DAY > 9 * 3600) & (times % DAY <= 10 * 3600) & np.isin(times // DAY % 7, weekdays)
+    return np.where(at_work, 400.0, 100.0) * noisy(len(times), 0.01)
+
+
+@pytest.mark.parametrize(
+    ("weekdays", "today", "expected"),
+    [(range(7), 3, True), ([0], 14, True), ([0], 1, False), ([0], 16, False)],
+    ids=["daily", "weekly", "seen once", "another weekday"],
+)
+def test_a_surge_that_keeps_its_time_finds_replicas_ready(weekdays, today, expected):
+    slow = chain(interval=60)
+    now = today * DAY + 8 * 3600
+    past = np.concatenate([np.arange(0, now - 3 * 3600, 300.0), np.arange(now - 3 * 3600, now, 60.0)])
+    memory = Forecaster(slow).replay(past, office_hours(past, list(weekdays))[:, None])
+    capacity = pools(slow, 100 * noisy(60, 0.01), memory, start=now)
+    assert capacity[30] < 200
+    assert (capacity[-1] >= 390) == expected
+
+
+@pytest.mark.parametrize("swing", [0.5, 0.0])
+def test_the_outlook_follows_a_daily_wave_only_where_there_is_one(swing):
+    forecaster, times = Forecaster(chain()), np.arange(0, 5 * DAY, 300.0)
+    rates = 100 * (1 + swing * np.sin(2 * np.pi * times / DAY)) * noisy(len(times), 0.03)
+    ahead = np.array([0, 3 * 3600.0, 6 * 3600.0])
+    outlook = forecaster.outlook(forecaster.replay(times, rates[:, None]), ahead)[:, 0]
+    assert outlook == pytest.approx(100 * (1 + swing * np.sin(2 * np.pi * ahead / DAY)), rel=0.1)
+
+
+def test_history_gives_rough_traffic_its_headroom_from_the_first_decision():
+    rates = 100 * noisy(1000, 0.3).clip(0)
+    rates[[3, 500]] = np.nan
+    memory = Forecaster(chain()).replay(np.arange(-1000, 0) * 30.0, rates[:, None])
+    assert 160 <= pools(chain(), [100], memory)[0] <= 230
+
+
+def test_history_with_no_sample_teaches_nothing():
+    assert Forecaster(chain()).replay(np.arange(5.0), np.full((5, 1), np.nan)) == {}
+
+
+def test_replicas_that_are_found_running_are_not_dropped_at_once():
+    forecaster = Forecaster(chain(startup=0.5))
+    memory = forecaster.observe({}, 0, np.array([10.0]), provided=np.array([200.0]))
+    assert forecaster.target(memory).pool[0] == 200
+
+
+@pytest.mark.parametrize("interval", [1, 30, 3600])
+def test_the_history_asked_for_covers_two_weeks_in_few_samples(interval):
+    spans = history_wanted(chain(interval=interval))
+    assert spans[0][0] >= 14 * DAY
+    assert sum(back / step for back, step in spans) < 6000
+
+
+@pytest.mark.filterwarnings("error")
+@given(
+    samples=st.lists(
+        st.tuples(st.sampled_from([0, 1, 30, 30, 30, -100, 1e6]), st.sampled_from([0, 1e-9, 0.3, 7, 1e4, 1e9])),
+        min_size=1,
+        max_size=40,
+    ),
+    running=st.sampled_from([0.0, 1.0]),
+)
+def test_any_samples_at_any_times_give_a_sound_target(samples, running):
+    functions = [function("used", running=running, rateChange=2), function("after"), function("unused")]
+    two = problem(functions, [flow("a", through=["used", "after"]), flow("b", through=["after"])])
+    forecaster, memory, time, peak = Forecaster(two), {}, 1e9, 0.0
+    for gap, rate in samples:
+        time, peak = time + gap, max(peak, rate)
+        memory = forecaster.observe(memory, time, np.array([rate, 1.0]))
+        target = forecaster.target(memory)
+        assert (target.demand >= 0).all()
+        assert (two.usage @ target.demand <= target.pool * (1 + 1e-9)).all()
+        assert (target.pool <= 2.03 * two.usage @ [peak, 1] + 10).all()
+        assert np.isfinite(forecaster.outlook(memory, np.array([0, 600.0]))).all()
