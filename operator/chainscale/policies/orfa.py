@@ -53,4 +53,5 @@ class Orfa:
 def _with_headroom(slot: Slot) -> Floats:
     """The rates that the routing in force carried, grown as the demand is, so that headroom is not taken for a move."""
     routed = slot.rates if slot.routed_rates is None else slot.routed_rates
-    return np.where(slot.rates > 0, routed * slot.demand / np.maximum(slot.rates, 1e-300), routed + slot.demand)
+    grown: Floats = np.divide(routed * slot.demand, slot.rates, out=routed + slot.demand, where=slot.rates > 0)
+    return grown

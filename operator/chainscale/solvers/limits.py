@@ -94,7 +94,7 @@ class Limits:
             example = self._fit(rates, lower, upper, least, most)
             least = np.minimum(least, example.sum(1))
         capacity = (example * problem.capacity).sum(1)
-        carried = np.where(capacity >= load * (1 - 1e-12), 1, capacity / np.maximum(load, 1e-300))
+        carried = np.where(capacity >= load * (1 - 1e-12), 1, capacity / np.maximum(load, capacity + 1e-300))
         row_lower = np.concatenate([least, np.full(len(self._site), -np.inf)])
         return Room(lower, upper, row_lower, np.concatenate([most, self._budget]), carried, example)
 
