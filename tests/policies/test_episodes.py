@@ -159,6 +159,14 @@ def test_decisions_go_on_while_the_design_is_under_way(policy, shelf):
     assert (plan.facts["guarantee"], plan.facts["episodeStart"]) == ("holds", 0)
 
 
+@pytest.mark.parametrize("policy", [Rap, Robustified])
+def test_nothing_is_scaled_down_while_a_design_is_due(policy, shelf):
+    problem, algorithm = small({"designTime": "90m", "horizon": 6})
+    deciding, deployed = policy(problem, algorithm, shelf), np.array([[5]])
+    _, plans = run(deciding, problem, [[20], [20], [20], [70]], deployed=deployed)
+    assert [plan.replicas.sum() for plan in plans] == pytest.approx([5, 5, 2, 7])  # by the third it is overdue
+
+
 def test_a_design_cut_short_by_a_restart_starts_again_and_one_that_crashes_is_reported(shelf):
     problem, algorithm = chain(rhc=STATED)
     memory, _ = run(Rap(problem, algorithm, shelf), problem, STEADY[:1])

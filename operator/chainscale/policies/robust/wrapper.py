@@ -16,7 +16,7 @@ from chainscale.policies.robust.learning import Record
 from chainscale.policies.robust.saving import MOST_RATES, by_field, dump_episode, load_episode
 from chainscale.solvers.robust.design import Failure
 from chainscale.solvers.robust.setting import Allocation
-from chainscale.spec import Algorithm
+from chainscale.spec import Algorithm, seconds
 
 PRICE_DRIFT = 1.1  # the factor by which moving prices may widen the ratio before a new episode begins
 NEAR = 1e-4  # replicas: a decision that moved less than this was not projected
@@ -76,9 +76,7 @@ class Robustified:
         if episode.certificate is None:
             if proposal is None:
                 inner, proposal = self._inner.decide(inner, slot)
-            episode = episode.taking(
-                Allocation(proposal.replicas, proposal.routing, slot.demand), self._left(progress, slot)
-            )
+            episode = episode.taking(self._uncertified(progress, episode, slot, proposal), self._left(progress, slot))
         assert episode.last is not None
         saved = dump_episode(episode)
         self._loaded = saved, self._pace(slot), episode, progress.terms
@@ -86,7 +84,7 @@ class Robustified:
             np.clip(episode.last.replicas, slot.lower, slot.upper),
             episode.last.routing,
             steers=steering(self._problem, slot),
-            binding=proposal is None or proposal.binding or progress.projected,
+            binding=proposal is None or proposal.binding or progress.projected or progress.designing,
             facts=self._facts(progress, episode),
             warning=progress.warning or (proposal.warning if proposal and not episode.certificate else None),
         )
@@ -166,6 +164,17 @@ class Robustified:
         return replace(
             progress, inputs=inputs, projected=projected, projections=progress.projections + projected
         ), taken
+
+    def _uncertified(self, progress: Progress, episode: Episode, slot: Slot, proposal: Plan) -> Allocation:
+        """Nothing is scaled down while a design is due: its policy may want those replicas back an interval later."""
+        last, length = episode.last, progress.slots * slot_seconds(self._options, slot)
+        due = progress.designing and slot.time - progress.start < min(seconds(self._options.design_time), length / 2)
+        if last is None or not due:
+            return Allocation(proposal.replicas, proposal.routing, slot.demand)
+        held = np.minimum(last.replicas, slot.upper)
+        if (last.routing.load(self._problem, slot.demand) <= held * self._problem.capacity).all():
+            return Allocation(held, last.routing, slot.demand)
+        return Allocation(np.maximum(held, proposal.replicas), proposal.routing, slot.demand)
 
     def _pace(self, slot: Slot) -> tuple[float, float]:
         """The hours in a slot, and the intervals between two decisions."""
