@@ -1,6 +1,6 @@
 """Writes the backtest example's traffic, and docs/images/report.png from its report. Needs Chromium.
 
-The traffic is three days of a daily wave, with noise and a few sudden crowds.
+The traffic is three days of a daily wave, with noise and two crowds that build to three times the usual rate.
 """
 
 import os
@@ -14,7 +14,7 @@ import numpy as np
 from PIL import Image
 
 from benchmarks.output import IMAGES
-from benchmarks.traffic import DAY, daily_traffic
+from benchmarks.traffic import DAY, building_crowds, daily_traffic
 from chainscale.simulate.traces import Trace, write_csv
 
 PATH = Path(__file__).parent.parent / "examples" / "backtest" / "traffic.csv"
@@ -22,7 +22,8 @@ STEP = 120
 
 
 def write_traffic() -> None:
-    rates = daily_traffic(3 * DAY // STEP, step=STEP, mean=2000, swing=0.6, crowds_per_day=1, crowd_size=1.6).round()
+    rows = 3 * DAY // STEP
+    rates = (daily_traffic(rows, step=STEP, mean=2000, swing=0.6) * building_crowds(rows, STEP, [20, 58], 3)).round()
     times = datetime(2026, 3, 2, tzinfo=UTC).timestamp() + STEP * np.arange(len(rates))
     with PATH.open("w") as file:
         write_csv(Trace(times, ("web",), rates), file)

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.output import print_table
-from benchmarks.traffic import DAY, daily_traffic
+from benchmarks.traffic import DAY, building_crowds, daily_traffic
 from chainscale.model import build_problem
 from chainscale.simulate.engine import backtest
 from chainscale.simulate.hpa import best_hpa, hpa_setups
@@ -29,13 +29,11 @@ CHAIN = spec(
 
 
 def generated():
-    minutes = np.arange(3 * DAY // 60)
-    yield "Daily wave, 8% noise", daily_traffic(len(minutes), step=60, seed=31), 60
-    rise = np.clip((minutes[:, None] - [900, 2500, 3700]) / 40, 0, 1)
-    fade = np.exp(-np.clip(minutes[:, None] - np.array([900, 2500, 3700]) - 90, 0, None) / 30)
-    crowds = 1 + ((8**rise - 1) * fade).sum(1, keepdims=True)
-    yield "Crowds that build to 8x in 40 min", daily_traffic(len(minutes), step=60, seed=32) * crowds, 60
-    yield "Instant jumps to 1.6x", daily_traffic(len(minutes), step=60, crowds_per_day=2, crowd_size=1.6, seed=33), 60
+    rows = 3 * DAY // 60
+    yield "Daily wave, 8% noise", daily_traffic(rows, step=60, seed=31), 60
+    crowds = building_crowds(rows, 60, [15, 42, 62], 8)
+    yield "Crowds that build to 8x in 40 min", daily_traffic(rows, step=60, seed=32) * crowds, 60
+    yield "Instant jumps to 1.6x", daily_traffic(rows // 2, step=120, swing=0.6, crowds_per_day=1, crowd_size=1.6), 120
 
 
 def recorded(argument):

@@ -34,3 +34,10 @@ def daily_traffic(
     jumps = arrives * random.uniform(0.5, 1, (rows, flows)) * (crowd_size - 1)
     crowd = lfilter([1], [1, -np.exp(-step / 1800)], jumps, axis=0)
     return np.maximum(mean * wave * np.exp(noise * wander - noise**2 / 2) * (1 + crowd), 0)
+
+
+def building_crowds(rows: int, step: float, hours: list[float], size: float) -> Floats:
+    """[rows, 1] Factors for crowds that begin at these hours, build to `size` in 40 minutes, stay 50, and fade."""
+    minutes = np.arange(rows)[:, None] * step / 60 - 60 * np.array(hours)
+    grown = size ** np.clip(minutes / 40, 0, 1) - 1
+    return 1 + (grown * np.exp(-np.clip(minutes - 90, 0, None) / 30)).sum(1, keepdims=True)
