@@ -121,7 +121,9 @@ def test_a_node_that_is_taken_out_of_use(bench, out_of_use):
 def test_a_node_that_is_lost(bench):
     # Its kubelet runs on, but to the control plane the node is gone, as when a cloud takes the machine away.
     chain = bench.chain([function("fw", startupTime=f"{STARTUP}s")], interval=f"{INTERVAL}s").settle(fw=2)
-    name = min(chain.placement("fw"))
+    # Never the first node: kube-proxy exits when its Node is deleted, and the sandbox's only one belongs to that.
+    name = max(chain.placement("fw"))
+    assert name != bench.nodes[0]
     node = bench.api.get("Node", name)
     with chain.traffic(10, lossy=True) as traffic:
         since = time.monotonic()
