@@ -70,6 +70,7 @@ async def measure(servers, options):
             await api.request("POST", CHAIN.path("default"), chain | {"spec": spec}, timeout=120)
 
         command = (sys.executable, "-m", "chainscale", "run", f"--listen=127.0.0.1:{port}")
+        command += () if options.leader_elect else ("--no-leader-elect",)
         operator = servers.start(
             "operator", *command, env=os.environ | {"KUBECONFIG": str(servers.folder / "operator")}
         )
@@ -93,6 +94,10 @@ async def measure(servers, options):
         peak = next(line for line in Path(f"/proc/{operator.pid}/status").read_text().splitlines() if "VmHWM" in line)
         rows = [
             ("Until every chain is ready", f"{to_ready:.0f} s"),
+            (
+                "Leases lost (each resets the counts)",
+                (servers.folder / "operator.log").read_text().count("lost the Lease"),
+            ),
             *load_rows(samples, options),
             ("Peak memory", f"{int(peak.split()[1]) / 1024:.0f} MiB"),
             *write_rows(calls, options),
@@ -149,6 +154,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     for name, default in (("chains", 200), ("sites", 0), ("flows", 30), ("interval", 30), ("intervals", 10)):
         parser.add_argument(f"--{name}", type=int, default=default)
+    parser.add_argument("--leader-elect", action=argparse.BooleanOptionalAction, default=True)
     options = parser.parse_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the servers are stopped too
     with tempfile.TemporaryDirectory(prefix="many-chains-") as folder, Servers(Path(folder)) as servers:

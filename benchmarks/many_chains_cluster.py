@@ -122,7 +122,7 @@ class StandIns:
     """Gives each Deployment ready pods, and accepts each route."""
 
     def __init__(self, api):
-        self._api, self._work, self._pods = api, asyncio.Queue(), {}
+        self._api, self._queues, self._pods = api, [asyncio.Queue() for _ in range(8)], {}
 
     async def furnish(self, sites):
         for site in sites:
@@ -140,20 +140,20 @@ class StandIns:
         await self._set_status(GATEWAY, "chains", {"addresses": [{"value": "192.0.2.1"}]})
 
     async def run(self):
-        def queue(job):
-            return lambda *arguments: self._work.put_nowait((job, arguments))
+        def queue(job, key=key_of):  # an object's jobs share a queue, which keeps them in order
+            return lambda subject: self._queues[hash(key(subject)) % len(self._queues)].put_nowait((job, subject))
 
         mirrors = [
-            Mirror(DEPLOYMENT, None, {}, queue(self._scale), queue(self._remove)),
+            Mirror(DEPLOYMENT, None, {}, queue(self._scale), queue(self._remove, tuple)),
             Mirror(HTTP_ROUTE, None, {}, queue(self._accept), lambda key: None),
         ]
-        await asyncio.gather(*(mirror.run(self._api) for mirror in mirrors), self._serve())
+        await asyncio.gather(*(mirror.run(self._api) for mirror in mirrors), *map(self._serve, self._queues))
 
-    async def _serve(self):
+    async def _serve(self, queue):
         while True:
-            job, arguments = await self._work.get()
+            job, subject = await queue.get()
             try:
-                await job(*arguments)
+                await job(subject)
             except ApiError as error:
                 if error.status != 404:  # a route that has gone since
                     raise

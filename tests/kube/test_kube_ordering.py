@@ -2,6 +2,7 @@
 
 import pytest
 
+from chainscale.kube.httproutes import read_routes
 from tests import chains
 from tests.kube.virtual import now
 from tests.kube.world import function
@@ -166,3 +167,14 @@ async def test_a_function_that_scales_to_zero_goes_and_comes_back(world):
     await world.run(5)
     assert len(world.api.all("services")) == 1
     assert not world.failures
+
+
+async def test_a_flows_splits_change_together(world):
+    await world.create([function("fw", capacity=100), function("ids")])
+    before = read_routes(world.api.all("httproutes")).rules
+    world.edit(functions=[function("fw", capacity=100, replicas={"min": 6}), function("ids", replicas={"min": 6})])
+    world.accepting = False
+    await world.run(20)
+    after = read_routes(world.api.all("httproutes")).rules
+    assert len(after) > len(before)
+    assert before.items() <= after.items()

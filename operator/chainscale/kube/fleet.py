@@ -1,6 +1,7 @@
 """Keeps one runner going for each chain."""
 
 import asyncio
+import gc
 import logging
 import threading
 from collections.abc import Sequence
@@ -39,6 +40,8 @@ class Fleet:
                 await self._cluster.listed(None)
                 tasks.create_task(self._follow())
                 while True:
+                    # Python collects old cycles by their number, not their size, and an ended term or chain is large.
+                    gc.collect()
                     await asyncio.sleep(ROLL_CALL)
                     await self._call_roll()
         finally:

@@ -67,7 +67,9 @@ class GatewayPublisher:
             on_layout = layout_of(live.rules.get(entry, ())) == present
             if flow.name in splits and (on_layout or (way and not works) or prepared(flow.name, bool(way))):
                 rules = flow_rules(owner, spec, splits[flow.name])
-                wanted |= rules
+                # A flow's splits are chosen to fit each other, so none in use changes until all can.
+                waiting = way if works and not rules.keys() - {entry} <= in_force else set()
+                wanted |= {key: rule for key, rule in rules.items() if key not in waiting}
                 if any(live.rules.get(key) != rule for key, rule in rules.items()):
                     result.stale.add(flow.name)
             elif works:
