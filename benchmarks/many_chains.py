@@ -117,7 +117,8 @@ def load_rows(samples, options):
     yield "CPU until then, and one interval more", f"{first['process_cpu_seconds_total']:.0f} s"
     yield "CPU afterwards", f"{busy:.1%} of a core"
     yield "Decisions", int(last["chainscale_decisions_total"] - first["chainscale_decisions_total"])
-    yield "Missed intervals, from the start", int(last["chainscale_missed_intervals_total"])
+    missed = [int(sample["chainscale_missed_intervals_total"]) for sample in (first, last)]
+    yield "Missed intervals while starting, and afterwards", f"{missed[0]}, {missed[1] - missed[0]}"
     yield "Errors, from the start", int(last["chainscale_errors_total"])
     yield "Memory over the run", ", ".join(memory[:: max(1, len(memory) // 5)]) + " MiB"
 
