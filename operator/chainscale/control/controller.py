@@ -7,13 +7,14 @@ from functools import partial
 import numpy as np
 
 from chainscale.control.handover import hand_over
-from chainscale.control.limits import Limits, ramp_bounds
+from chainscale.control.limits import Limits
 from chainscale.control.messages import Decision, Observation
+from chainscale.control.ramps import follow_ramp, ramp_bounds
 from chainscale.control.reasons import explain
 from chainscale.control.state import State, adapt, blank_state
 from chainscale.control.steering import Steering
 from chainscale.forecast import Forecaster, Target, pooled_loss
-from chainscale.model import Floats, Ints, Problem, Slot, served
+from chainscale.model import Floats, Ints, Plan, Problem, Slot, served
 from chainscale.policies import policy_class
 from chainscale.rounding import rounding_class
 from chainscale.spec import Algorithm
@@ -36,60 +37,31 @@ class Controller:
     def step(self, state: State, seen: Observation) -> tuple[State, Decision]:
         problem, state = self.problem, adapt(state, self._blank)
         known = np.isfinite(seen.rates) & (seen.rates >= 0)
+        measured = bool(known.all()) and not seen.assumed
         rates = np.where(known, np.minimum(seen.rates, HIGHEST_RATE), self._last_rates(state))
-        deployed = state.replicas if seen.deployed is None else seen.deployed
-        if deployed is not None and state.replicas is None and not deployed.any():
-            deployed = None
+        deployed = _deployed(state, seen)
         ready = None if seen.ready is None or deployed is None else np.minimum(seen.ready, deployed)
-        prices = problem.price_factor if seen.prices is None else np.maximum(seen.prices, 0)
-        seconds = seen.exact_for or problem.interval
 
-        measured = known.all() and not seen.assumed
         state, target = self._learn(state, seen, rates, deployed) if measured else (state, self._guess(state, rates))
-        lower, upper = ramp_bounds(problem, deployed, seconds)
-        fewest = problem.min_replicas
-        if not measured and deployed is not None:
-            lower, fewest = np.minimum(deployed, upper), np.maximum(fewest, deployed.sum(1))
-        limits = Limits(problem, lower, upper, fewest, target.pool, prices)
-        # Replicas that only wait for their replacements are no place to stay.
-        ours = state.replicas is not None and deployed is not None and np.array_equal(deployed, state.replicas)
-        start = state.settled if ours else deployed
-
-        plan = None
+        limits = self._limits(seen, rates, target, deployed, may_shrink=measured)
+        start, plan = _staying(state, deployed), None
         if known.any() or start is None:
-            slot = Slot(
-                time=seen.time,
-                hours=seconds / 3600,
-                demand=target.demand,
-                rates=rates,
-                prices=prices,
-                lower=lower,
-                upper=limits.shared_upper(),
-                outlook=partial(self._outlook, state, rates),
-                deployed=start,
-                routing=state.routing,
-                routed_rates=state.rates if state.routing else None,
-                exact=seen.exact_for is not None,
-                user_forecast=seen.user_forecast,
-                pool=target.pool,
-            )
-            policy, plan = self._policy.decide(state.policy, slot)
-            rounding, wanted = self._rounding.round(state.rounding, slot, plan)
-            state = replace(state, policy=policy, rounding=rounding)
-            settled = limits.enforce(wanted, plan.replicas)
+            state, plan, wanted = self._choose(state, self._slot(state, seen, rates, target, limits, start))
+            settled = limits.enforce(wanted, plan.replicas, start)
         else:
-            settled = replace(limits, need=np.zeros_like(target.pool)).enforce(start, start.astype(float))
+            settled = replace(limits, need=np.zeros_like(target.pool)).enforce(start, start.astype(float), start)
 
         replicas = settled
         if ready is not None and deployed is not None:
             replicas = hand_over(problem, settled, deployed, ready, target.pool)
-        state = replace(state, replicas=replicas, settled=settled)
-        state = self._steering.steer(state, _serving(replicas, ready), rates, target.margin, prices, seconds, plan)
+        state, serving = replace(state, replicas=replicas, settled=settled), _serving(replicas, ready)
+        state = self._steering.steer(state, serving, rates, target.margin, limits.prices, self._seconds(seen), plan)
+
         reason = explain(problem, deployed, replicas, settled, rates, target.demand)
         if not known.all() and deployed is not None and np.array_equal(deployed, replicas):
             reason = "holding the plan, since traffic is unknown"
         decision = self._decision(state, target.demand, reason)
-        shortfall = limits.shortfall(replicas, rates) or (plan.warning if plan else None)
+        shortfall = limits.shortfall(replicas) or (plan.warning if plan else None)
         return state, replace(decision, shortfall=shortfall, facts=plan.facts if plan else {})
 
     def reroute(self, state: State, deployed: Ints, ready: Ints) -> tuple[State, Decision]:
@@ -107,6 +79,47 @@ class Controller:
         """Learns afresh from past rates [T, K], oldest first. A gap in one flow holds its last value."""
         memory = self._forecaster.replay(times, np.minimum(rates, HIGHEST_RATE))
         return replace(adapt(state, self._blank), forecast=memory or state.forecast)
+
+    def _seconds(self, seen: Observation) -> float:
+        return seen.exact_for or self.problem.interval
+
+    def _limits(
+        self, seen: Observation, rates: Floats, target: Target, deployed: Ints | None, *, may_shrink: bool
+    ) -> Limits:
+        problem, fewest, prices = self.problem, self.problem.min_replicas, self.problem.price_factor
+        lower, upper = ramp_bounds(problem, deployed, self._seconds(seen))
+        if not may_shrink and deployed is not None:
+            lower, fewest = np.minimum(deployed, upper), np.maximum(fewest, deployed.sum(1))
+        if seen.prices is not None:
+            prices = np.where(np.isfinite(seen.prices), np.maximum(seen.prices, 0), prices)
+        return Limits(problem, lower, upper, fewest, target.pool, problem.usage @ rates, prices)
+
+    def _slot(
+        self, state: State, seen: Observation, rates: Floats, target: Target, limits: Limits, start: Ints | None
+    ) -> Slot:
+        return Slot(
+            time=seen.time,
+            hours=self._seconds(seen) / 3600,
+            demand=target.demand,
+            rates=rates,
+            prices=limits.prices,
+            lower=limits.lower,
+            upper=limits.shared_upper(),
+            outlook=partial(self._outlook, state, rates),
+            deployed=start,
+            routing=state.routing,
+            routed_rates=state.rates if state.routing else None,
+            exact=seen.exact_for is not None,
+            user_forecast=seen.user_forecast,
+            pool=target.pool,
+        )
+
+    def _choose(self, state: State, slot: Slot) -> tuple[State, Plan, Ints]:
+        """The policy's plan, and its whole replicas."""
+        policy, plan = self._policy.decide(state.policy, slot)
+        slot, plan = follow_ramp(self.problem, slot, plan)
+        rounding, wanted = self._rounding.round(state.rounding, slot, plan)
+        return replace(state, policy=policy, rounding=rounding), plan, wanted
 
     def _last_rates(self, state: State) -> Floats:
         return np.zeros(len(self.problem.flows)) if state.rates is None else state.rates
@@ -146,6 +159,19 @@ class Controller:
         assert state.routing is not None
         unserved = state.lost / state.offered if state.offered else 0.0
         return Decision(state.replicas, state.routing, demand, reason, unserved=unserved)
+
+
+def _deployed(state: State, seen: Observation) -> Ints | None:
+    """The replicas asked for so far; None before the first decision of a chain that has none."""
+    if seen.deployed is None or (state.replicas is None and not seen.deployed.any()):
+        return state.replicas
+    return seen.deployed
+
+
+def _staying(state: State, deployed: Ints | None) -> Ints | None:
+    """`deployed`, less the replicas that only wait for their replacements."""
+    ours = state.replicas is not None and deployed is not None and np.array_equal(deployed, state.replicas)
+    return state.settled if ours else deployed
 
 
 def _serving(replicas: Ints, ready: Ints | None) -> Ints:

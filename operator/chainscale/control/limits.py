@@ -1,9 +1,10 @@
-"""The limits on replicas: caps, ramps, budgets, min and max, and the share per site."""
+"""The limits on replicas: caps, budgets, min and max, and the share per site."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from chainscale.control.packing import repack
 from chainscale.model import Floats, Ints, Problem
 from chainscale.model.room import SLACK, fitting, share_cap
 
@@ -19,6 +20,7 @@ class Limits:
     upper: Floats  # [M, I]
     fewest: Floats  # [M]
     need: Floats  # [M] capacity, provided as far as the rest allows
+    load: Floats  # [M] traffic now
     prices: Floats  # [I]
 
     def shared_upper(self) -> Floats:
@@ -26,20 +28,24 @@ class Limits:
         shared: Floats = np.clip(share_cap(self.problem, self.need, self.upper)[:, None], self.lower, self.upper)
         return shared
 
-    def enforce(self, wanted: Ints, planned: Floats) -> Ints:
+    def enforce(self, wanted: Ints, planned: Floats, before: Ints | None) -> Ints:
         """The nearest counts within every limit. `planned` breaks ties."""
-        counts: Ints = np.clip(wanted, self.lower, self.upper).astype(np.int64)
-        self._fit_budgets(counts)
-        self._fit_maximum(counts, planned)
-        self._fill(counts, planned)
-        self._spread(counts, planned)
+        counts = self._adjusted(wanted, planned)
+        if before is not None:
+            counts = self._steadied(counts, wanted, planned, before)
+        if not self._short(counts).any():
+            return counts
+        problem, near = self.problem, counts if before is None else before
+        if np.isfinite(problem.budget).any() or np.ptp(problem.capacity, axis=1).any():
+            for upper in (self.shared_upper(), self.upper):
+                packed = repack(problem, near, self.lower, upper, self.fewest, np.minimum(self.load, self.need))
+                if packed is not None and not self._short(packed := self._adjusted(packed, planned)).any():
+                    return packed
         return counts
 
-    def shortfall(self, counts: Ints, rates: Floats) -> str | None:
-        """Which limit leaves a function with less capacity than these rates need."""
-        problem = self.problem
-        load, capacity = np.minimum(problem.usage @ rates, self.need), (counts * problem.capacity).sum(1)
-        short = (capacity < load - SLACK * problem.capacity.max(1)) | (counts.sum(1) < problem.min_replicas)
+    def shortfall(self, counts: Ints) -> str | None:
+        """Which limit leaves a function with less capacity than its load needs."""
+        problem, short = self.problem, self._short(counts)
         if not short.any():
             return None
         m = int(short.argmax())
@@ -54,7 +60,36 @@ class Limits:
         else:
             fix = "raise sites[].resources or add nodes"
         room = f"{problem.functions[m]} has room for {counts[m].sum()} replicas"
-        return f"{room}, a capacity of {capacity[m]:.4g} for {problem.usage[m] @ rates:.4g}: {fix}"
+        return f"{room}, a capacity of {counts[m] @ problem.capacity[m]:.4g} for {self.load[m]:.4g}: {fix}"
+
+    def _short(self, counts: Ints) -> np.ndarray:
+        problem = self.problem
+        missing = np.minimum(self.load, self.need) - (counts * problem.capacity).sum(1)
+        short: np.ndarray = (missing > SLACK * problem.capacity.max(1)) | (counts.sum(1) < problem.min_replicas)
+        return short
+
+    def _adjusted(self, wanted: Ints, planned: Floats) -> Ints:
+        counts: Ints = np.clip(wanted, self.lower, self.upper).astype(np.int64)
+        self._fit_budgets(counts)
+        self._fit_maximum(counts, planned)
+        self._fill(counts, planned)
+        self._spread(counts, planned)
+        return counts
+
+    def _steadied(self, counts: Ints, wanted: Ints, planned: Floats, before: Ints) -> Ints:
+        """A change that the limits had to correct is made only if it is needed, or comes nearer to the plan.
+
+        With unequal capacities a correction changes the total, and so the share per site: it could swing for ever.
+        """
+        capacity = self.problem.capacity
+        corrected = (counts != wanted).any(1) & (counts != before).any(1) & (np.ptp(capacity, axis=1) > 0)
+        for m in np.flatnonzero(corrected):
+            kept = counts.copy()
+            kept[m] = before[m]
+            nearer = (np.abs(before[m] - planned[m]) - np.abs(counts[m] - planned[m])) @ capacity[m]
+            if nearer <= SLACK * capacity[m].min() and np.array_equal(self._adjusted(kept, planned), kept):
+                counts = kept
+        return counts
 
     def _room(self, counts: Ints) -> Floats:
         """[M, I] How many replicas could be added to each count, were it the only one to grow."""
@@ -125,18 +160,10 @@ class Limits:
         problem = self.problem
         crowded = counts[m] + 1 > np.ceil(problem.max_site_share * (counts[m].sum() + 1) - SLACK)
         unplaced = np.maximum(planned[m] - counts[m] - SLACK, 0)
-        price = problem.running[m] * self.prices / problem.capacity[m]
+        # A replica that only makes up the minimum is priced whole, and any other by its capacity.
+        covered = counts[m] @ problem.capacity[m] >= self.need[m]
+        price = problem.running[m] * self.prices / (1 if covered else problem.capacity[m])
         return int(np.lexsort((counts[m], counts[m] == 0, price, -unplaced, crowded, ~possible))[0])
-
-
-def ramp_bounds(problem: Problem, deployed: Ints | None, seconds: float) -> tuple[Floats, Floats]:
-    """The fewest and most replicas of each function at each site, `seconds` after `deployed`. A cap beats a ramp."""
-    upper = np.minimum(problem.limit, MOST_REPLICAS)
-    if deployed is None or problem.ramp_replicas == np.inf:
-        return np.zeros(problem.shape), upper
-    ramp = np.floor(problem.ramp_replicas * max(1, seconds / problem.interval))
-    upper = np.minimum(upper, deployed + ramp)
-    return np.clip(deployed - ramp, 0, upper), upper
 
 
 def over_budget(problem: Problem, counts: Ints) -> np.ndarray:

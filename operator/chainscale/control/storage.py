@@ -37,7 +37,9 @@ def load_state(data: bytes) -> State:
             counts is not None and counts.shape != shape for counts in (state.replicas, state.settled, state.serving)
         ):
             raise ValueError("replicas do not match functions and sites")
-    except (OSError, EOFError, zlib.error, ValueError, KeyError, TypeError, AttributeError) as error:
+        if state.rates is not None and state.rates.shape != (len(state.flows),):
+            raise ValueError("rates do not match flows")
+    except (OSError, EOFError, zlib.error, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise StateError(f"the saved state is damaged ({type(error).__name__})") from None
     return state
 

@@ -22,9 +22,11 @@ def apportion(problem: Problem, counts: Ints, ideal: Floats, need: Floats, slot:
             added = int(min(_stride(-spare / capacity[i], room.sum()), upper[m, i] - counts[m, i]))
             counts[m, i] += added
             spare += added * capacity[i]
-        while (idle := (counts[m] - 1 >= lower[m]) & (capacity <= spare)).any():
+        while (extra := counts[m].sum() - problem.min_replicas[m]) > 0:
+            if not (idle := (counts[m] - 1 >= lower[m]) & (capacity <= spare)).any():
+                break
             i = np.where(idle, counts[m] - ideal[m] + 1e-3 * price[m], -np.inf).argmax()
-            removed = int(min(_stride(spare / capacity[i], idle.sum()), counts[m, i] - lower[m, i]))
+            removed = int(min(_stride(spare / capacity[i], idle.sum()), counts[m, i] - lower[m, i], extra))
             counts[m, i] -= removed
             spare -= removed * capacity[i]
     return counts

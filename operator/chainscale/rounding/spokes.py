@@ -28,6 +28,7 @@ class Spokes:
         switch = (problem.startup + problem.shutdown)[:, at].T[:, None]
         # Never quite free, so that a tie moves nothing.
         self._switch = np.minimum(switch / PAYBACK_HOURS, self._at_hub / PAYBACK_STARTS) + 1e-3 * self._at_hub
+        self._switch += problem.reroute_cost * capacity / PAYBACK_HOURS
         self._guest, self._guest_worth, self._guest_rate = _guests(problem, routing, demand, room, running, hub, at)
         self._before = None if slot.deployed is None else slot.deployed[:, at].T[:, None].astype(float)
         border, outbound, inbound = _diversion_costs(problem, routing, demand, hub)
@@ -69,8 +70,8 @@ class Spokes:
         return cost
 
     def _guest_traffic(self, spare: Floats) -> Floats:
-        fits = (spare / np.maximum(self._guest, 1e-300)).min(2, keepdims=True, where=self._guest > 0, initial=np.inf)
-        traffic: Floats = np.minimum(fits, self._guest_rate)
+        fits = np.divide(spare, self._guest, out=np.full(spare.shape, np.inf), where=self._guest > 0)
+        traffic: Floats = np.minimum(fits.min(2, keepdims=True), self._guest_rate)
         return traffic
 
 
@@ -94,7 +95,8 @@ def _guests(
     one_replica = 1 / (problem.usage / problem.capacity[:, hub, None]).max(0)
     best = (worth / np.maximum(hosting[:-1], 1e-300) * np.minimum(rate / one_replica, 1)).argmax(1)
     needs = room * problem.usage.T[best] / problem.capacity[:, at].T
-    return needs[:, None], worth[np.arange(len(at)), best][:, None, None], rate[best][:, None, None]
+    saving = worth[np.arange(len(at)), best]
+    return needs[:, None], saving[:, None, None], (rate[best] * (saving > 0))[:, None, None]
 
 
 def detour_cost(problem: Problem, hub: int, at: Ints) -> Floats:

@@ -4,6 +4,8 @@ Rounding each site up wastes half a replica per function and site, and a fresh r
 Here only the hub rounds up. Every other site keeps the whole replicas that are cheaper than its way to the hub.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from chainscale.model import Floats, Ints, Memory, Plan, Problem, Slot
@@ -15,6 +17,7 @@ HUB_LOYALTY = 1.05  # another site must be this much cheaper to take over as the
 USUAL_HOURS = 1.0  # spokes are sized for the traffic of about this long
 DRIFT = 0.03  # of all traffic: they are sized anew once it has moved this far
 SPOKE_ROOM = 1.05  # and for this many times that traffic; the rest of the headroom is pooled at the hub
+LEEWAY = 0.25  # of a replica: with no hub, how far past a whole number the plan goes before the count follows
 REMAINDER = 0.3  # of a replica: what a site is expected to send to the hub
 
 
@@ -22,37 +25,32 @@ class Sticky:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._distance_matters = problem.hop_cost.any() or (problem.delay_cost.any() and problem.latency.any())
+        self._unequal = np.ptp(problem.capacity, axis=1) > 0  # [M]
+        elsewhere = ~np.eye(len(problem.sites), dtype=bool)
+        nearest = problem.hop_cost.min(1, where=elsewhere, initial=problem.hop_cost.max())
+        self._leaving = nearest * problem.capacity  # [M, I] the least hourly price of sending a replica's traffic away
         self._settled: object = None  # the last question whose answer was to change nothing
 
     def round(self, memory: Memory, slot: Slot, plan: Plan) -> tuple[Memory, Ints]:
         problem, memory = self._problem, _follow_rates(memory, slot)
         if plan.steers and slot.deployed is not None and np.array_equal(plan.replicas, slot.deployed):
             return memory, slot.deployed  # the policy holds its placement and moves only traffic
-        question = (
-            plan.replicas,
-            memory["sized"],
-            slot.deployed,
-            slot.demand,
-            slot.pool,
-            slot.prices,
-            slot.lower,
-            slot.upper,
-        )
-        asked = (
-            plan.routing,
-            plan.binding,
-            memory.get("hub"),
-            [None if part is None else part.tobytes() for part in question],
-        )
+        asked = _question(memory, slot, plan)
         if slot.deployed is not None and asked == self._settled:
             return memory, slot.deployed
         load = plan.routing.load(problem, slot.demand) / problem.capacity
         need = self._need(slot, plan, load)
         hub = self._hub(memory.get("hub"), slot, load) if self._distance_matters else None
+        if self._distance_matters:
+            slot = self._anchored(slot, plan, memory["sized"])
         if hub is None:
             counts = self._nearest(slot, plan, need)
         else:
             counts = self._pooled(slot, plan, load, memory["sized"], need, hub)
+            # The hub is cheapest by capacity. Replicas that only make up a minimum go where each is cheapest.
+            by_count = self._unequal & (need <= problem.min_replicas * problem.capacity.min(1))
+            if by_count.any():
+                counts[by_count] = self._nearest(slot, plan, need)[by_count]
         unchanged = slot.deployed is not None and np.array_equal(counts, slot.deployed) and hub == memory.get("hub")
         self._settled = asked if unchanged else None
         return {**memory, "hub": hub}, counts
@@ -68,19 +66,33 @@ class Sticky:
         need: Floats = np.maximum(np.maximum(wanted, planned), problem.min_replicas * capacity.min(1))
         return need
 
+    def _anchored(self, slot: Slot, plan: Plan, usual: Floats) -> Slot:
+        """A site keeps the replicas whose traffic would cost more on even the cheapest way to another site."""
+        problem = self._problem
+        price = problem.running * slot.prices
+        if slot.deployed is not None:  # a replica that runs is kept more readily than one is started
+            price = price * np.where(slot.deployed > plan.replicas, 1, 2)
+        pays = price < self._leaving
+        if not pays.any():
+            return slot
+        routing, rates = plan.routing, np.minimum(slot.demand, usual)
+        at_home = (routing.origin == routing.site) & (routing.site == problem.source[routing.flow])
+        load = replace(routing, share=routing.share * at_home).load(problem, rates) / problem.capacity
+        break_even = np.divide(price, self._leaving, out=np.ones_like(price), where=pays)
+        return replace(slot, lower=np.clip(np.ceil(load - break_even - SLACK) * pays, slot.lower, slot.upper))
+
     def _nearest(self, slot: Slot, plan: Plan, need: Floats) -> Ints:
         """With no hub: each count stays as it is while the plan is near it."""
         problem = self._problem
-        ideal = plan.replicas * (need / np.maximum((plan.replicas * problem.capacity).sum(1), 1e-12)).clip(1)[:, None]
+        planned = (plan.replicas * problem.capacity).sum(1)
+        ideal = plan.replicas * np.maximum(need / np.maximum(planned, 1e-12), 1)[:, None]
         before = np.floor(ideal + SLACK) if slot.deployed is None else slot.deployed
-        price = problem.running * slot.prices / problem.capacity
         # Among equal sites a move saves nothing.
-        leeway = np.where(np.ptp(price, axis=1, keepdims=True) > 0, 0.25, np.inf)
-        near = np.clip(
-            before, np.floor(ideal - leeway), np.ceil(ideal + leeway - SLACK) * (ideal + leeway > 0.25 + SLACK)
-        )
-        counts = np.clip(near, slot.lower, slot.upper).astype(np.int64)
-        return apportion(problem, counts, ideal, need, slot)
+        equal = np.ptp(problem.running * slot.prices / problem.capacity, axis=1, keepdims=True) == 0
+        fewest = np.floor(ideal - LEEWAY)
+        most = np.where(ideal > SLACK, np.ceil(ideal + LEEWAY - SLACK), 0)
+        near = np.where(equal, before, np.clip(before, fewest, most))
+        return apportion(problem, _bounded(near, slot), ideal, need, slot)
 
     def _hub(self, current: int | None, slot: Slot, load: Floats) -> int | None:
         """The cheapest site to take the others' remainders, of those with room for them."""
@@ -94,38 +106,56 @@ class Sticky:
         reach = problem.hop_cost[used].mean(0) * typical.mean() * len(typical) / 2
         cost = typical @ (problem.running / problem.capacity) * slot.prices + reach
         offers = np.where(room >= 1 + REMAINDER * (len(used) - 1), cost, np.inf)
+        if problem.reroute_cost:  # only the plan knows whether a move to a new site is worth its rerouting
+            offers[load.sum(0) == 0] = np.inf
         if current is not None and room[current] >= 1 and cost[current] <= HUB_LOYALTY * offers.min():
             return current
         return int(offers.argmin()) if np.isfinite(offers).any() else None
 
     def _pooled(self, slot: Slot, plan: Plan, load: Floats, usual: Floats, need: Floats, hub: int) -> Ints:
+        """Each spoke gets the replicas that pay there, and the hub the rest of `need`."""
         problem, capacity = self._problem, self._problem.capacity
+        active = np.flatnonzero((load if slot.deployed is None else load + slot.deployed).any(0))
+        spokes, room = active[active != hub], 1 if slot.exact else SPOKE_ROOM
         counts = np.zeros(problem.shape, np.int64)
-        active = (load if slot.deployed is None else load + slot.deployed).sum(0) > 0
-        active[hub] = False
-        spokes = np.flatnonzero(active)
-        counts[:, spokes], guests = Spokes(
-            problem, slot, plan.routing, usual, 1 if slot.exact else SPOKE_ROOM, hub, spokes
-        ).choose()
-        # Spare capacity at the spokes stands in for the hub's, unless the way there costs more than a replica.
+        counts[:, spokes], guests = Spokes(problem, slot, plan.routing, usual, room, hub, spokes).choose()
         rest = (need - (counts * capacity).sum(1)) / capacity[:, hub]
         counts[:, hub] = np.maximum(np.ceil(rest - SLACK), 0)
-        load = (
-            load if slot.exact else plan.routing.load(problem, np.minimum(slot.demand, usual * SPOKE_ROOM)) / capacity
-        )
-        diverted = (np.maximum(load - counts, 0) * capacity * active).sum(1) / capacity[:, hub]
-        diverted -= (guests * capacity[:, spokes]).sum(1) / capacity[:, hub]
-        overflow = load[:, hub] + diverted - counts[:, hub]
+        if not slot.exact:
+            load = plan.routing.load(problem, np.minimum(slot.demand, usual * room)) / capacity
         if len(spokes):
-            spare = np.maximum(counts - load, 0)[:, spokes] + 1e-9
-            detour = (detour_cost(problem, hub, spokes).T * spare).sum(1) / spare.sum(1)
-            worth = problem.running[:, hub] * slot.prices[hub] / np.maximum(detour, 1e-300)
-            if slot.deployed is not None:
-                worth = worth * np.where(slot.deployed[:, hub] > counts[:, hub], 0.5, 1.5)
-            counts[:, hub] += (np.maximum(np.ceil(overflow - worth), 0) * (worth < 1)).astype(np.int64)
-        counts = np.clip(counts, slot.lower, slot.upper).astype(np.int64)
+            counts[:, hub] += self._instead_of_detours(slot, counts, load, guests, hub, spokes)
+        counts = _bounded(counts, slot)
+        # All of these stay, unless the spokes alone have a whole replica too many.
         keep = np.where(rest > -1, (counts * capacity).sum(1), 0)
         return apportion(problem, counts, load, np.maximum(need, keep), slot)
+
+    def _instead_of_detours(
+        self, slot: Slot, counts: Ints, load: Floats, guests: Floats, hub: int, spokes: Ints
+    ) -> Ints:
+        """[M] More replicas for the hub, where its overflow would cost more on the way to the spokes' spare ones."""
+        problem = self._problem
+        diverted = (np.maximum(load - counts, 0)[:, spokes] - guests) * problem.capacity[:, spokes]
+        overflow = load[:, hub] + diverted.sum(1) / problem.capacity[:, hub] - counts[:, hub]
+        spare = np.maximum(counts - load, 0)[:, spokes] + 1e-9
+        detour = (detour_cost(problem, hub, spokes).T * spare).sum(1) / spare.sum(1)
+        price = problem.running[:, hub] * slot.prices[hub]
+        if slot.deployed is not None:  # a replica that runs is kept more readily than one is started
+            price = price * np.where(slot.deployed[:, hub] > counts[:, hub], 0.5, 1.5)
+        pays = price < detour
+        break_even = np.divide(price, detour, out=np.ones_like(price), where=pays)  # as the part of a replica in use
+        more: Ints = (np.maximum(np.ceil(overflow - break_even), 0) * pays).astype(np.int64)
+        return more
+
+
+def _bounded(counts: Floats | Ints, slot: Slot) -> Ints:
+    return np.clip(counts, slot.lower, slot.upper).astype(np.int64)
+
+
+def _question(memory: Memory, slot: Slot, plan: Plan) -> object:
+    """All that a rounding depends on, in a form that can be compared."""
+    arrays = plan.replicas, memory["sized"], slot.deployed, slot.demand, slot.pool, slot.prices, slot.lower, slot.upper
+    return plan.routing, plan.binding, memory.get("hub"), [None if part is None else part.tobytes() for part in arrays]
 
 
 def _follow_rates(memory: Memory, slot: Slot) -> Memory:
