@@ -11,7 +11,8 @@ from chainscale.model import served
 from tests.oracles import fits
 from tests.steps import HOUR, Run, random_chain, random_rates
 
-SEEDS = [*range(10), 66, 89, 92, 133]  # the last four pack tightly, with unequal capacities
+# 66 to 133 pack tightly, with unequal capacities; 212 to 260 have a free site and free starts.
+SEEDS = [*range(10), 66, 89, 92, 133, 212, 236, 260]
 pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.parametrize("seed", SEEDS)]
 timings = pytest.mark.parametrize("live", [True, False], ids=["live", "ideal"])
 

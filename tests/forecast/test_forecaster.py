@@ -133,6 +133,14 @@ def test_replicas_that_are_found_running_are_not_dropped_at_once():
     assert forecaster.target(memory).pool[0] == 200
 
 
+def test_a_new_idle_flow_adds_no_headroom_for_the_unknown():
+    memory = follow(Forecaster(chain()), np.full((300, 1), 100.0))
+    edited = Forecaster(chain(flows=[flow("web"), flow("new")]))
+    for n in range(300, 310):
+        memory = edited.observe(memory, 30.0 * n, np.array([100.0, 0]), provided=np.array([100.0]))
+        assert 100 <= edited.target(memory).pool[0] <= 115
+
+
 @pytest.mark.parametrize("interval", [1, 30, 3600])
 def test_the_history_asked_for_covers_two_weeks_in_few_samples(interval):
     spans = history_wanted(chain(interval=interval))

@@ -11,9 +11,10 @@ CHANGES_KEPT, ROUGHNESS_ROOM = 9, 6.0
 QUICK_LOOP = 15.0  # seconds; a slower one may well see the same sample twice, so there a repeat is no sign of calm
 
 
-def observe(memory: Memory, seconds: float, values: Floats) -> Memory:
+def observe(memory: Memory, seconds: float, values: Floats, running: bool) -> Memory:
+    """Replicas that are already `running` vouch for the traffic: then it starts out as calm, not as unknown."""
     if not memory:
-        return {"age": 0.0, "peak": values, "last": values, "changes": np.zeros((0, len(values)))}
+        return {"age": 0.0, "peak": values, "last": values, "changes": np.zeros((int(running), len(values)))}
     change, changes = np.abs(values - memory["last"]), memory["changes"]
     if change.any() or seconds < QUICK_LOOP:
         changes = np.concatenate([changes, change[None]])[-CHANGES_KEPT:]

@@ -63,7 +63,7 @@ class Forecaster:
         known["predictor"], prediction = self._predictor.observe(known.get("predictor", {}), time, values)
         known["seasons"] = seasons.record(known.get("seasons", {}), time - 1, values)  # a sample tells of the past
         known["mix"] = mix.observe(known.get("mix", {}), seconds / self._lead, rates)
-        known["ceiling"] = ceiling.observe(known.get("ceiling", {}), seconds, values)
+        known["ceiling"] = ceiling.observe(known.get("ceiling", {}), seconds, values, running=provided is not None)
 
         # The offered traffic that one unit of overflow at each function loses.
         level = known["mix"]["level"] + 1e-12

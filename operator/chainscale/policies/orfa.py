@@ -46,7 +46,7 @@ class Orfa:
         running = self._problem.running * slot.prices * slot.hours
         if previous is None:
             return Curve(running, np.zeros_like(running), np.zeros_like(running), self._offset)
-        least = _INERTIA * running.min(1, keepdims=True)
+        least = _INERTIA * running.min(1, keepdims=True, where=running > 0, initial=running.max() or 1.0)
         return Curve(running, np.maximum(self._weight, least), previous, self._offset)
 
 
