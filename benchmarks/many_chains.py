@@ -48,6 +48,8 @@ async def scrape(session, port):
         for family in text_string_to_metric_families(await response.text()):
             for sample in family.samples:
                 totals[sample.name] += sample.value
+                if sample.name == "chainscale_desired_replicas":
+                    totals[tuple(sample.labels[key] for key in ("chain", "function", "site"))] = sample.value
         return totals
 
 
@@ -82,6 +84,7 @@ async def measure(servers, options):
                 raise SystemExit(f"{len(waiting)} chains are not ready: {condition(waiting[0], 'Ready')}\n{log}")
             await asyncio.sleep(5)
         to_ready = time.monotonic() - started
+        before = await scrape(session, port)
         await asyncio.sleep(options.interval)
 
         samples, audited = [await scrape(session, port)], servers.audit.stat().st_size
@@ -100,7 +103,7 @@ async def measure(servers, options):
             ),
             *load_rows(samples, options),
             ("Peak memory", f"{int(peak.split()[1]) / 1024:.0f} MiB"),
-            *write_rows(calls, options),
+            *write_rows(calls, [before, *samples], options),
             *await size_rows(api),
         ]
         standing_in.cancel()
@@ -123,14 +126,17 @@ def load_rows(samples, options):
     yield "Memory over the run", ", ".join(memory[:: max(1, len(memory) // 5)]) + " MiB"
 
 
-def write_rows(calls, options):
+def write_rows(calls, samples, options):
     writes = [call["objectRef"] for call in calls if call["verb"] not in ("get", "list", "watch")]
     writes = [target for target in writes if target["resource"] not in ("leases", "configmaps")]
     by_chain = Counter(int(target["name"].split("-")[1]) for target in writes if "name" in target)
-    steady = [count for number, count in by_chain.items() if options.sites or number % MOVING]
+    cells = {key for sample in samples for key in sample if isinstance(key, tuple)}
+    scaled = {int(cell[0].split("-")[1]) for cell in cells if len({sample[cell] for sample in samples}) > 1}
+    standing = [count for number, count in by_chain.items() if number not in scaled] or [0]
+    yield "Chains that scaled meanwhile", len(scaled)
     yield (
-        "Writes per steady chain and interval, saved state aside",
-        f"{sum(steady) / len(steady) / options.intervals:.2f}",
+        "Writes per other chain and interval, saved state aside",
+        f"{sum(standing) / len(standing) / options.intervals:.2f}",
     )
     yield "Kinds watched", len({call["objectRef"]["resource"] for call in calls if call["verb"] == "watch"})
     yield "All API requests", f"{len(calls) / options.intervals / options.interval:.1f} a second"
