@@ -7,9 +7,9 @@ import numpy as np
 from chainscale.control.state import State
 from chainscale.model import Floats, Ints, Plan, Problem, Routing, hourly_cost, served
 from chainscale.solvers import Router
+from chainscale.spec.routing import MAX_BACKENDS
 
 WORTH_A_CHANGE = 0.001  # of the hourly cost
-MAX_BACKENDS = 16  # Gateway API's limit on one rule
 OWN_ROOM = 0.5  # of a function's further spare capacity; all of it would cost more in network than it saves
 
 

@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from chainscale.kube.census import Census
-from chainscale.kube.httproutes import MAX_BACKENDS, verdict
+from chainscale.kube.httproutes import verdict
 from chainscale.kube.kinds import CONFIG_MAP, HTTP_ROUTE, Json
 from chainscale.kube.readings import Reading
 from chainscale.kube.rollout import Changes
 from chainscale.kube.target import Target
 from chainscale.kube.writer import Failure
 from chainscale.model import Floats
+from chainscale.spec.routing import MAX_BACKENDS
 
 SHARED_HOSTNAME = "SharedHostname"
 

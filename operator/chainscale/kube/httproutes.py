@@ -10,7 +10,6 @@ from chainscale.kube.rules import Backend, Rule, Rules, entry_name
 from chainscale.spec import ChainSpec
 
 HOP_HEADER = "X-Chainscale-Hop"
-MAX_BACKENDS = 16
 MAX_RULES = 16
 
 _ANY_PATH = {"path": {"type": "PathPrefix", "value": "/"}}

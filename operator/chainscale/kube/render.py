@@ -4,13 +4,14 @@ import numpy as np
 
 from chainscale.control.messages import Decision
 from chainscale.kube import document, workloads
-from chainscale.kube.httproutes import MAX_BACKENDS, LiveRoutes, route_manifests
+from chainscale.kube.httproutes import LiveRoutes, route_manifests
 from chainscale.kube.kinds import Json
 from chainscale.kube.names import Owner
 from chainscale.kube.rules import Rules, flow_rules
 from chainscale.kube.splits import split_flows
 from chainscale.model import Problem
 from chainscale.spec import ServiceChain
+from chainscale.spec.routing import MAX_BACKENDS
 
 UNKNOWN_HOP = "http://hop-listener.invalid"  # stands for the address that the operator reads from the Gateway
 

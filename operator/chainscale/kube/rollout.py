@@ -12,13 +12,13 @@ import numpy as np
 from chainscale.kube import workloads
 from chainscale.kube.census import Census, Replicas
 from chainscale.kube.drain import Drain
-from chainscale.kube.httproutes import MAX_BACKENDS
 from chainscale.kube.kinds import CONFIG_MAP, DEPLOYMENT, HTTP_ROUTE, SERVICE, Json
 from chainscale.kube.names import Owner
 from chainscale.kube.publishing import GATEWAY_LAG, GatewayPublisher, Publication, publish_document
 from chainscale.kube.splits import layout, split_flows
 from chainscale.kube.target import Target
 from chainscale.spec import seconds
+from chainscale.spec.routing import MAX_BACKENDS
 
 RETRY_ANNOTATION = "chainscale.io/retry"
 ENDPOINT_LAG = 2.0  # from a ready pod to a Service that works. On a gateway, the wait for its hop rule covers this

@@ -14,6 +14,8 @@ _SAME_GATEWAY = " && ".join(
     for part in ("name", "__namespace__")  # CEL reserves the word
 )
 
+MAX_BACKENDS = 16  # Gateway API's limit on one rule
+
 
 class Gateway(Model):
     name: ObjectName = Field(description="The Gateway's name.")
