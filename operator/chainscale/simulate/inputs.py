@@ -1,26 +1,19 @@
 """From traces as they were read to a scenario without gaps, saying what had to be assumed."""
 
 from collections.abc import Mapping
-from pathlib import Path
 
 import numpy as np
 
 from chainscale.errors import InputError
-from chainscale.model import Floats, Problem, build_problem
+from chainscale.model import Floats, Problem
 from chainscale.simulate.matching import listed, match_series
 from chainscale.simulate.scenario import Scenario
-from chainscale.simulate.traces import Trace, iso_times, read_trace
+from chainscale.simulate.traces import Trace, iso_times
 from chainscale.simulate.traces.options import quoted
 from chainscale.simulate.wording import span
-from chainscale.spec import ChainSpec
 
 MAX_DURATION = 5 * 366 * 86400
 _MAX_REPLICAS = 1e8
-
-
-def load_scenario(spec: ChainSpec, trace: Path | str, prices: Path | str | None = None) -> Scenario:
-    """The short way, for files that need no options."""
-    return build_scenario(build_problem(spec), read_trace(trace), read_trace(prices) if prices else None)
 
 
 def build_scenario(
