@@ -35,15 +35,19 @@ def avoided(chain):
     return {site["name"] for site in chain.status().get("unavailableSites", [])}
 
 
+def tries_then_avoids(chain, node):
+    eventually(lambda: chain.objects("Deployment", site=node), "a first try at the cheapest site")
+    recovers(chain, node, 2, time.monotonic())
+    eventually(lambda: node in avoided(chain), "the site to be reported")
+    chain.wait_serving()
+
+
 @pytest.mark.side_by_side
 def test_an_image_that_one_site_cannot_pull(bench):
     node, fw = bench.nodes[-1], function("fw")
     fw["template"]["spec"]["containers"][0]["image"] = os.environ["PARTIAL_IMAGE"]
     chain = preferring(bench, node, fw)
-    eventually(lambda: chain.objects("Deployment", site=node), "a first try at the cheapest site")
-    recovers(chain, node, 2, time.monotonic())
-    eventually(lambda: node in avoided(chain), "the site to be reported")
-    chain.wait_serving()
+    tries_then_avoids(chain, node)
 
 
 @pytest.mark.side_by_side
@@ -57,10 +61,7 @@ def test_a_pod_that_cannot_be_scheduled(bench):
     bench.apply("Pod", "blocker", spec=pod_spec("blocker") | {"nodeName": node, "affinity": repelling})
     eventually(lambda: is_ready(bench.api.get("Pod", "blocker", bench.namespace)), "the pod that blocks the node")
     chain = preferring(bench, node)
-    eventually(lambda: chain.objects("Deployment", site=node), "a first try at the cheapest site")
-    recovers(chain, node, 2, time.monotonic())
-    eventually(lambda: node in avoided(chain), "the site to be reported")
-    chain.wait_serving()
+    tries_then_avoids(chain, node)
 
 
 @pytest.mark.side_by_side
