@@ -52,7 +52,7 @@ def test_rdip_spills_into_the_cloud_only_when_the_edge_is_full(bench):
         assert not chain.objects("Pod", site=cloud)
         chain.offer(45)
         eventually(lambda: chain.placement("ids")[cloud], "a replica in the cloud")
-        assert [len(chain.objects("Pod", site=node)) for node in edge] == [2, 2]
+        assert [len(chain.pods(site=node)) for node in edge] == [2, 2]
         eventually(lambda: {reply.sites[0] for reply in traffic.next(30)} == {*edge, cloud}, "traffic at every site")
         chain.offer(5)
         eventually(lambda: not chain.objects("Pod", site=cloud), "the cloud to be given up")

@@ -58,7 +58,7 @@ def test_upgrade_uninstall_and_reinstall_disturb_nothing(bench, tmp_path):
     # Earlier tests may have applied the CRD with kubectl.
     helm_install(bench, CHART, "--take-ownership", "--force-conflicts")
     uid = crd()["metadata"]["uid"]
-    chain = bench.chain().settle()
+    chain = bench.chain().settle(fw=2)
     pods = chain.pods()
 
     with chain.traffic() as traffic:

@@ -93,7 +93,7 @@ def test_edits_change_a_chain_in_place_and_no_request_skips_a_function(bench):
         ([nat, fw], ("nat", "fw", "app")),
     ]
     chain = bench.chain(versions[0][0]).settle(fw=2)
-    pods = {name_of(pod) for pod in chain.objects("Pod", function="fw")}
+    pods = chain.pods(function="fw")
     with chain.traffic(10) as traffic:
         for functions, order in versions:
             chain.edit(functions=functions)

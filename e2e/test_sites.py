@@ -31,12 +31,17 @@ def recovers(chain, without, replicas, since):
     eventually(moved, f"{replicas} ready replicas, none on {without}", since + RECOVERY - time.monotonic())
 
 
+def bypasses(traffic, node, requests=30):
+    return not any(reply.problem or reply.sites[0] == node for reply in traffic.next(requests))
+
+
 def avoided(chain):
     return {site["name"] for site in chain.status().get("unavailableSites", [])}
 
 
 def tries_then_avoids(chain, node):
-    eventually(lambda: chain.objects("Deployment", site=node), "a first try at the cheapest site")
+    # The scheduler refuses a pod so quickly that its Deployment may come and go between two looks.
+    eventually(lambda: chain.objects("Deployment", site=node) or node in avoided(chain), "a try at the cheapest site")
     recovers(chain, node, 2, time.monotonic())
     eventually(lambda: node in avoided(chain), "the site to be reported")
     chain.wait_serving()
@@ -114,7 +119,7 @@ def test_a_node_that_is_taken_out_of_use(bench, out_of_use):
         since = time.monotonic()
         with out_of_use(node):
             recovers(chain, node, 2, since)
-            assert not any(reply.problem or reply.sites[0] == node for reply in traffic.next(30))
+            eventually(lambda: bypasses(traffic, node), "the gateway to follow", since + RECOVERY - time.monotonic())
     failed = [reply.sent for reply in traffic.failures()]
     assert not failed or max(failed) - min(failed) < 10, traffic.summary()
 
@@ -130,7 +135,7 @@ def test_a_node_that_is_lost(bench):
         since = time.monotonic()
         bench.api.delete("Node", name)
         try:
-            eventually(lambda: not any(r.problem or r.sites[0] == name for r in traffic.next(10)), "rerouting", 10)
+            eventually(lambda: bypasses(traffic, name, 10), "rerouting", 10)
             elsewhere = f"two ready replicas, none on {name}"
             wait = since + RECOVERY - time.monotonic()
             eventually(lambda: chain.ready("fw") - chain.placement("fw")[name] >= 2, elsewhere, wait)

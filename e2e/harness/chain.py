@@ -66,9 +66,9 @@ class Chain:
         selector = ",".join([self.selector, *(f"chainscale.io/{key}={value}" for key, value in labels.items())])
         return self.api.list(kind, self.namespace, selector)
 
-    def pods(self):
+    def pods(self, **labels):
         """The names of the pods that are not on their way out."""
-        return {name_of(pod) for pod in self.objects("Pod") if is_live(pod)}
+        return {name_of(pod) for pod in self.objects("Pod", **labels) if is_live(pod)}
 
     def placement(self, function):
         """Ready pods by the node that they really run on."""
