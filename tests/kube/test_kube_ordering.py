@@ -178,3 +178,15 @@ async def test_a_flows_splits_change_together(world):
     after = read_routes(world.api.all("httproutes")).rules
     assert len(after) > len(before)
     assert before.items() <= after.items()
+
+
+@pytest.mark.parametrize("order", [("ids", "fw", "nat"), ("ids", "nat")], ids=["reordered", "one removed"])
+async def test_an_edit_that_resizes_no_function_is_not_reported_as_scaling(world, order):
+    functions = {name: function(name) | {"capacity": size} for name, size in (("fw", 100), ("ids", 10), ("nat", 6))}
+    await world.create(list(functions.values()))
+    await world.run(300)
+    before = world.status.last_change
+    world.edit(functions=[functions[name] for name in order])
+    await world.run(30)
+    assert order in world.orders()
+    assert world.status.last_change == before

@@ -27,6 +27,11 @@ class State:
     policy: Memory = field(default_factory=dict)
     rounding: Memory = field(default_factory=dict)
 
+    def resized_since(self, earlier: "State") -> bool:
+        """Whether any of today's functions has other replicas than it had, however the chain was edited between."""
+        before = adapt(earlier, self).replicas
+        return before is None or self.replicas is None or not np.array_equal(before, self.replicas)
+
 
 def blank_state(problem: Problem, algorithm: tuple[str, ...]) -> State:
     return State(

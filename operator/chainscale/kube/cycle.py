@@ -152,9 +152,9 @@ class Cycle:
         ):
             self._warming = asyncio.create_task(self._warm_up(spec))
             await asyncio.wait([self._warming], timeout=HISTORY_WAIT)
-        before = decider.state.replicas
+        before = decider.state
         decision = (await decider.step(spec, reading)).decision
-        changed = before is None or not np.array_equal(before, decision.replicas)
+        changed = decider.state.resized_since(before)
         self._note(decision.reason, changed)
         if changed:
             self._reporter.event("WouldScale" if spec.mode == "Preview" else "Scaled", decision.reason)
