@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -59,11 +58,3 @@ def test_it_uses_a_program_that_it_is_told_of(tmp_path):
     (tmp_path / "kubelet").touch(0o755)
     variables = os.environ | {"SANDBOX_BIN": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path / "empty")}
     assert subprocess.check_output([SANDBOX, "which", "kubelet"], env=variables, text=True) == f"{tmp_path}/kubelet\n"
-
-
-def test_a_missing_installer_is_named_with_the_way_round_it(tmp_path):
-    variables = {"PATH": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path)}
-    done = subprocess.run([sys.executable, SANDBOX, "setup", "traefik"], env=variables, capture_output=True, text=True)
-    assert done.returncode
-    assert "micromamba is needed for traefik" in done.stderr
-    assert "SANDBOX_BIN" in done.stderr

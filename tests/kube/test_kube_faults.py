@@ -8,7 +8,7 @@ from chainscale.control import Controller
 from chainscale.metrics import QueryError
 from tests import chains
 from tests.kube.virtual import now
-from tests.kube.world import function, node
+from tests.kube.world import EPOCH, function, node
 
 APPLIED = ("deployments", "services", "httproutes", "poddisruptionbudgets")
 NO_DATA = QueryError("NoData", "the query returns no series")
@@ -153,6 +153,19 @@ async def test_a_restart_moves_no_pod(world, damage):
     assert not world.writes(start, *(APPLIED[:2] if damage else APPLIED))
     assert ("StateRebuilt" in world.events()) == isinstance(damage, bytes)
     assert name in world.api.all("configmaps")
+
+
+@pytest.mark.parametrize("after", [70, 130, 190])
+async def test_a_restart_keeps_a_guarantee_that_began_while_replicas_stood(world, after):
+    options = {"slot": "15s", "horizon": 4, "window": 2, "uncertainty": {"error": 0.2}}
+    await world.create(algorithm={"name": "robust-rhc", "rhc": options}, settle=after)
+    await world.until(lambda: EPOCH + now() - float(world.status.facts["episodeStart"]) < 15, 120)
+    before = world.status.facts
+    assert before["guarantee"] == "holds"
+    world.stop()
+    await world.start()
+    await world.run(15)
+    assert world.status.facts == before
 
 
 async def test_changes_missed_while_cut_off_are_caught_up(world):

@@ -24,6 +24,7 @@ from chainscale.kube.status import clipped, timestamp
 from chainscale.spec import ChainSpec, parse_spec, seconds
 
 SAVE_EVERY = 180.0
+PROMISES = ("guarantee", "episodeStart", "lapses")  # facts that status must not take back after a restart
 HISTORY_WAIT = 5.0  # then the first decision goes ahead, and history is learned when it comes
 
 
@@ -204,8 +205,9 @@ class Cycle:
         self._stored = outline, self._clock()
 
     def _outline(self) -> object:
-        """What a restart must find as it was, to move no pod and shift no weight."""
-        state = self.decider.state
+        """What a restart must find as it was, to move no pod, shift no weight and keep its guarantee."""
+        state, target = self.decider.state, self.decider.target
+        promises = [target.decision.facts.get(name) if target else None for name in PROMISES]
         routes = [state.routing.keys, state.routing.share] if state.routing else []
         arrays = [array.tobytes() for array in (state.replicas, state.settled, *routes) if array is not None]
-        return state.functions, state.sites, state.flows, arrays
+        return state.functions, state.sites, state.flows, arrays, promises
