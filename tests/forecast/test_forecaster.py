@@ -38,15 +38,40 @@ def test_constant_traffic_ends_with_no_headroom():
 
 
 @pytest.mark.parametrize("target", [0.01, 0.001])
-def test_noise_loses_a_good_part_of_the_target_and_no_more(target):
+def test_four_days_of_noise_lose_a_good_part_of_the_target_and_no_more(target):
     rates = 500 * noisy(2880, 0.15)
-    lost = unserved(rates, pools(chain(startup=0.1, unservedTarget=target), rates))
-    assert 0.3 * target < lost <= target
+    lost = unserved(rates, pools(chain(interval=120, startup_time=120, startup=0.1, unservedTarget=target), rates))
+    assert 0.4 * target < lost <= target
 
 
 def test_a_crowd_that_builds_tenfold_in_half_an_hour_is_served():
     rates = 200 * 10 ** np.clip((np.arange(1000) - 800) / 60, 0, 1) * noisy(1000, 0.02)
     assert unserved(rates, pools(chain(startup=0.1), rates)) <= 0.001
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_crowd_that_hides_in_rough_traffic_is_served(seed):
+    mean = 30 * 8 ** np.clip((np.arange(1700) - 1500) / 80, 0, 1)
+    rates = 5.0 * np.random.default_rng(seed).poisson(mean)
+    assert unserved(rates, pools(chain(startup=0.1), rates)) <= 0.001
+
+
+def jumping(days, every):
+    """Samples of half an hour, in which traffic doubles for one sample every so often."""
+    rates = 500 * noisy(48 * days, 0.03)
+    rates[every::every] *= 2
+    return rates
+
+
+def test_a_few_jumps_buy_no_lasting_headroom():
+    capacity = pools(chain(interval=1800, startup_time=1800), jumping(days=4, every=59))
+    assert np.median(capacity[-48:]) < 700
+
+
+def test_jumps_that_go_on_for_months_are_provided_for():
+    rates = jumping(days=90, every=59)
+    capacity = pools(chain(interval=1800, startup_time=1800), rates)
+    assert unserved(rates[-1000:], capacity[-1000:]) < 0.25 * unserved(rates[:1000], capacity[:1000])
 
 
 @pytest.mark.parametrize(("startup_time", "noise"), [(2, 0), (2, 0.02), (30, 0), (30, 0.02)])

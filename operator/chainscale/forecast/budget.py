@@ -18,16 +18,23 @@ LEAST_HEADROOM = -0.3
 
 # A miss of up to so many spreads is noise, and more is a jump. One jump in a short record may be a freak, so jumps
 # count only as the record grows, and no headroom is bought for more than a part of the mean.
-LARGEST_NOISE, LARGEST_JUMP = 3.0, 0.5
-JUMP_WEIGHT, JUMP_PATIENCE = 1.5, DAY
+LARGEST_NOISE, LARGEST_JUMP = 1.8, 0.2
+JUMP_WEIGHT, JUMP_PATIENCE = 2.0, 4 * DAY
 
 # The record starts with this many lead times of well-behaved errors.
-FIRST_RECORD, FIRST_RECORD_WORTH = 0.5 * (1 + HEADROOMS / 10) ** -13, 100.0
-RECORD_BIAS = 0.75  # holding replicas through lulls loses less than the record says
+FIRST_RECORD, FIRST_RECORD_WORTH = 0.5 * (1 + HEADROOMS / 8.0) ** -9.5, 500.0
 
-SPEND, MOST_SPEND = 0.6, 1.9  # of the target: at an even balance, and with a large surplus
-RESPONSE = 1.5
-DEEPEST_DEBT = 0.7  # reserves; the rest is written off, since no later headroom would win it back
+# Headroom that is bought after a jump seldom meets the next, and an HPA of that cost would lose less. So the record may
+# ask for no more than a heavy tail of noise explains, until weeks have shown that the jumps are a habit.
+HEAVY_TAIL_POWER, HEAVY_TAIL_WIDTH, HEAVY_TAIL_START = 20.0, 11.3, 0.5
+SKEW = 0.7  # traffic is never negative, so noise near the size of the mean leans upwards
+HABIT = 30 * DAY
+
+SPEND, MOST_SPEND = 0.5, 2.5  # of the target: at an even balance, and with a large surplus
+RESPONSE = 3.5
+FIRST_RESERVE, RESERVE = 0.5, 1.4  # days of the budget: at once, and more after a day
+RESERVE_GROWTH, RESERVE_RARITY = 0.5, 0.2
+DEEPEST_DEBT = 0.6  # reserves; the rest is written off, since no later headroom would win it back
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +47,7 @@ class Entry:
     spilled: float  # at single sites, while others had room
     prediction: Prediction
     worth: Floats  # [N] what one unit of overflow in each series loses
+    stages: float = 1.0  # functions that traffic passes, on average
 
 
 def settle(memory: Memory, entry: Entry, target: float, lead: float) -> Memory:
@@ -54,17 +62,18 @@ def settle(memory: Memory, entry: Entry, target: float, lead: float) -> Memory:
     record = memory["record"] * (1 - gain) + gain * _misses(entry)
     rate, noise, exposure, spill = np.maximum(means, 1e-100)
 
-    reserve = target * rate * _reserve_seconds(age, target, noise / rate)
+    reserve = target * rate * _reserve_seconds(age, target)
     earned = (target * entry.offered - entry.lost - entry.spilled) * entry.seconds
     balance = max(memory["balance"] * (1 - entry.seconds / BALANCE_SPAN) + earned, -DEEPEST_DEBT * reserve)
     allowed = target * min(SPEND * np.exp(min(RESPONSE * balance / reserve, 5)), MOST_SPEND)
 
     trust = age / (age + FIRST_RECORD_WORTH * min(lead, 300))
     recorded = record[0] + JUMP_WEIGHT * age / (age + JUMP_PATIENCE) * record[1]
-    losses = RECORD_BIAS * (trust * recorded + (1 - trust) * exposure * FIRST_RECORD) / rate
+    losses = (trust * recorded + (1 - trust) * exposure * FIRST_RECORD) / rate
     left = max(1 - spill / (rate * target), 0.25)  # the record knows nothing of single sites
+    most = _most_headroom(allowed * left * rate / exposure, noise / (rate * entry.stages), age)
     booked = {"age": age, "balance": float(balance), "means": means, "record": record}
-    return booked | {"allowed": float(allowed), "headroom": _headroom(losses, allowed * left)}
+    return booked | {"allowed": float(allowed), "headroom": min(_headroom(losses, allowed * left), most)}
 
 
 def _misses(entry: Entry) -> Floats | float:
@@ -79,10 +88,16 @@ def _misses(entry: Entry) -> Floats | float:
     return np.array([entry.worth @ noise, entry.worth @ jump])
 
 
-def _reserve_seconds(age: float, target: float, noise: float) -> float:
+def _reserve_seconds(age: float, target: float) -> float:
     """How much of the budget to keep for a bad hour. Rarer and larger losses need more, and a longer run meets them."""
-    days = 0.01 + (min(age, BALANCE_SPAN) / DAY) ** 0.75
-    return float(DAY * days * (0.001 / target) ** 0.5 * (min(max(noise, 0.01), 10) / 0.3) ** 0.2)
+    days = FIRST_RESERVE + RESERVE * (min(age, BALANCE_SPAN) / DAY) ** RESERVE_GROWTH
+    return float(DAY * days * (0.001 / target) ** RESERVE_RARITY)
+
+
+def _most_headroom(allowed: float, noise: float, age: float) -> float:
+    """`allowed` is the mean overflow in spreads, and `noise` the spread as a share of the mean."""
+    tail = HEAVY_TAIL_WIDTH * max((2 * allowed) ** (-1 / HEAVY_TAIL_POWER) - 1, 0)
+    return float((HEAVY_TAIL_START + tail * (1 + SKEW * min(noise, 2) ** 2)) * (1 + (age / HABIT) ** 2))
 
 
 def _headroom(losses: Floats, allowed: float) -> float:

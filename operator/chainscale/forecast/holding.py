@@ -11,7 +11,9 @@ from chainscale.forecast.risk import Risk
 from chainscale.model import Floats, Memory, Problem
 from chainscale.model.room import SLACK
 
-PATIENCE = 0.5
+PATIENCE = 0.5  # of a start, where traffic is known
+# Under risk, headroom already keeps replicas through lulls, and one high sample should not start one.
+RISKY_PATIENCE, FILLING = 0.25, 0.25
 LONGEST_HOLD = 86400.0  # seconds
 
 
@@ -63,8 +65,8 @@ class Holding:
             kept = min(size, memory["accounts"].shape[1])
             accounts[:, :kept] = memory["accounts"][:, :kept]
             # Where there is risk, starts take time, and that time is paid for too.
-            depth = PATIENCE * (self._break_even + (self._startup_time if risk else 0))
-            accounts += gain * (seconds / np.maximum(depth, 1e-9))[:, None]
+            depth = RISKY_PATIENCE * (self._break_even + self._startup_time) if risk else PATIENCE * self._break_even
+            accounts += np.minimum(gain, FILLING * gain) * (seconds / np.maximum(depth, 1e-9))[:, None]
         else:
             accounts = (gain >= 0).astype(float)
         accounts = np.maximum(np.minimum(accounts, 1), further < fewest[:, None])

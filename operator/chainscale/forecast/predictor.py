@@ -13,27 +13,30 @@ from chainscale.model import Floats, Memory
 
 # The mean is a weighted sum of the last sample, moving averages and a fading peak, refitted at every sample.
 AVERAGE_SPANS = np.array([[1.0], [4.0], [16.0], [64.0]])
-PEAK_SPAN = 20.0
-FIT_SPAN = 120.0
+PEAK_SPAN = 12.0
+FIT_SPAN = 75.0
 FIRST_WEIGHTS = np.array([0.3, 0.1, 0.1, 0.0, 0.05])  # of the last sample, three averages and the peak, over the 16
 FIRST_WEIGHTS_WORTH = 2.0  # lead times of evidence
-OUTLIER = 5.0  # spreads; a larger error counts for no more in the fit
+OUTLIER = 2.0  # spreads; a larger error counts for no more in the fit
 LEVERAGE = 60.0  # squared spreads; nor does a sample this far from its averages
-DIP = 2.5  # spreads; slow averages follow a drop only so far at once, since stalled traffic comes back
+DIP = 4.0  # spreads; slow averages follow a drop only so far at once, since stalled traffic comes back
 NEW_LEVEL = 12.0  # spreads; a larger jump is no noise, and every average moves with it
 
 # The spread is a blend of mean absolute errors. Noise grows more slowly than traffic does.
-ERROR_SPANS = np.array([[2.5], [20.0], [1500.0]])
-ERROR_BLEND = np.array([0.15, 0.3, 0.55])
-ERROR_GROWTH = 1 / 3
-LARGEST_ERRORS = np.array([[7.5], [7.5], [2.0]])  # spreads; a spike is soon forgotten
+ERROR_SPANS = np.array([[12.0], [1500.0]])
+ERROR_BLEND = np.array([0.63, 0.37])
+ERROR_GROWTH = 0.12
+LARGEST_ERRORS = np.array([[10.0], [2.4]])  # spreads; a spike is soon forgotten
 LARGEST_DROP = 5.0  # spreads; a drop says little of the next rise
 FIRST_SPREAD, FIRST_SPAN, LEAST_SPREAD = 0.15, 5.0, 0.002  # of the mean, before any error is known
 
 # A crowd shows as errors that stay on one side.
-BIAS_SPAN, BIAS_FADE, BIAS_NOISE, BIAS_GAIN = 2.5, 20.0, 1.1, 3.0
-
+BIAS_SPAN, BIAS_FADE, BIAS_NOISE, BIAS_GAIN = 3.5, 120.0, 0.5, 1.5
 LARGEST_BIAS = 7.5
+
+# It also shows as quick averages above slower ones: the rise is carried forward, and is less sure while it lasts.
+TREND_NOISE, TREND_GAIN = 0.7, 0.6
+CLIMB_NOISE, CLIMB_DOUBT = 0.55, 0.09
 
 CHANGE_SPAN = 240.0
 MOST_PENDING = 8
@@ -46,7 +49,6 @@ class Prediction:
 
     mean: Floats  # [N]
     spread: Floats
-    calm: Floats  # the spread over the long run, where that is smaller
     change: Floats  # the chance that one arrives within the lead time
     error: Floats  # of the prediction that just fell due, in its spreads; 0 if none did
     error_mean: Floats  # that prediction's own mean and spread
@@ -75,11 +77,10 @@ class Predictor:
         if not pending or time - pending[-1]["time"] >= self._lead / MOST_PENDING:
             pending = [*pending, entry]
         known |= {"pending": pending, "last": values, "spread": entry["spread"]}
-        calm = np.minimum(np.maximum(1.1 * known["errors"][-1] * entry["unit"], entry["least"]), entry["spread"])
         scored = scored or entry
-        return known, Prediction(
-            entry["mean"], entry["spread"], calm, known["change"], error, scored["mean"], scored["spread"]
-        )
+        spread, error_spread = _widened(entry), _widened(scored)
+        error = error * scored["spread"] / error_spread
+        return known, Prediction(entry["mean"], spread, known["change"], error, scored["mean"], error_spread)
 
     def _score(self, known: dict[str, Any], entry: Memory, values: Floats) -> Floats:
         """Learns from the prediction that was made for now."""
@@ -167,5 +168,13 @@ def _predict(known: Memory, values: Floats) -> Memory:
     least = level * (LEAST_SPREAD + FIRST_SPREAD * np.exp(-known["age"] / FIRST_SPAN))
     spread = np.maximum(ERROR_BLEND @ known["errors"] * unit, least)
     chase = np.minimum(BIAS_GAIN * spread * np.maximum(known["bias"] - BIAS_NOISE, 0), fitted / 2)
+    trend = TREND_GAIN * np.maximum(quick - recent - TREND_NOISE * spread, 0)
     made = {"time": known["time"], "inputs": inputs, "base": base, "unit": unit, "least": least}
-    return made | {"fitted": fitted, "mean": fitted + chase, "spread": spread}
+    return made | {"fitted": fitted, "mean": fitted + chase + trend, "spread": spread}
+
+
+def _widened(entry: Memory) -> Floats:
+    """The spread, with the doubt that a climb adds. The fit goes without that, to learn from a crowd at full weight."""
+    _, _, climb, _, _ = entry["inputs"]
+    spread: Floats = entry["spread"] + CLIMB_DOUBT * np.maximum(climb - CLIMB_NOISE * entry["spread"], 0)
+    return spread

@@ -7,7 +7,6 @@ from chainscale.model import Floats
 
 # Errors are given a fixed shape with a power tail. A learned shape cost more in backtests: it chases each accident.
 TAIL_POWER, TAIL_WIDTH = 8.0, 2.5
-NOISE_HEADROOM = 3.0  # spreads
 MOST_BARGAIN = 20.0
 
 
@@ -18,9 +17,7 @@ class Risk:
     """
 
     def __init__(self, load: Floats, prediction: Prediction, headroom: float, dearness: Floats) -> None:
-        # Headroom past the first few spreads is for jumps, and those are no larger just after a rough spell.
-        rough = (prediction.spread - prediction.calm) * NOISE_HEADROOM / max(headroom, NOISE_HEADROOM)
-        self._spread = (prediction.calm + rough)[:, None] + 1e-12
+        self._spread = prediction.spread[:, None] + 1e-12
         self._mean, self._load = prediction.mean[:, None], load[:, None]
         self._repeat = ((1 - prediction.change) / (prediction.change + 1e-3))[:, None]
         typical = dearness.mean() + 1e-200

@@ -70,7 +70,8 @@ class Forecaster:
         worth = (self._passing @ level) / np.maximum(problem.usage @ level, 1e-30)
         lost = exposure.lost(problem, known["pools"], time - seconds, time, rates, provided)
         by_series = np.bincount(self._series_of, worth * self._size).astype(float)
-        entry = budget.Entry(seconds, float(rates.sum()), lost, spilled, prediction, by_series)
+        stages = float((self._passing @ level).sum() / level.sum())
+        entry = budget.Entry(seconds, float(rates.sum()), lost, spilled, prediction, by_series, stages)
         known["budget"] = budget.settle(known.get("budget", {}), entry, max(problem.unserved_target, 1e-7), self._lead)
         return {**known, **self._provide(known, seconds, values, prediction, worth)}
 
@@ -82,9 +83,9 @@ class Forecaster:
         most = ceiling.ceiling(known["ceiling"], self._lead / problem.interval)
         high = np.maximum(values, mean + max(headroom, 0) * prediction.spread)
 
-        by_series = np.array([values, least, most, high, mean, prediction.spread, prediction.calm])
-        load, least, most, high, mean, spread, calm = by_series[:, self._series_of] * self._size
-        expected = replace(prediction, mean=mean, spread=spread, calm=calm, change=prediction.change[self._series_of])
+        by_series = np.array([values, least, most, high, mean, prediction.spread])
+        load, least, most, high, mean, spread = by_series[:, self._series_of] * self._size
+        expected = replace(prediction, mean=mean, spread=spread, change=prediction.change[self._series_of])
         risk = Risk(load, expected, headroom, self._holding.price / np.maximum(worth, 1e-12) * (self._size > 0))
         holding = self._holding.update(known["holding"], seconds, least, most, risk)
         pool = self._holding.capacity(holding)
