@@ -48,10 +48,12 @@ def compare(rates, step, target, mean):
     problem = replace(build_problem(CHAIN), unserved_target=target)
     scenario = Scenario.regular(problem, rates / rates.mean() * mean, step)
     score, setups = backtest(scenario, CHAIN.algorithm), hpa_setups(scenario)
-    if best := best_hpa(setups, target):
-        return f"{score.cost / best.score.cost:.2f} at {score.unserved:.3%}"
+    best = best_hpa(setups, target)
+    cell = f"{score.cost / best.score.cost:.2f} at {score.unserved:.3%}" if best else f"{score.unserved:.3%}"
+    if best and score.unserved <= target:
+        return cell
     equal = min((setup.score.unserved for setup in setups if setup.score.cost <= score.cost), default=1)
-    return f"{score.unserved:.3%}; an HPA of that cost {equal:.3%}"
+    return f"{cell}; an HPA of that cost {equal:.3%}"
 
 
 def main():
