@@ -47,7 +47,7 @@ class Entry:
     spilled: float  # at single sites, while others had room
     prediction: Prediction
     worth: Floats  # [N] what one unit of overflow in each series loses
-    stages: float = 1.0  # functions that traffic passes, on average
+    stages: float  # functions that traffic passes, on average
 
 
 def settle(memory: Memory, entry: Entry, target: float, lead: float) -> Memory:

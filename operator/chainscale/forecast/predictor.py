@@ -169,7 +169,7 @@ def _predict(known: Memory, values: Floats) -> Memory:
     spread = np.maximum(ERROR_BLEND @ known["errors"] * unit, least)
     chase = np.minimum(BIAS_GAIN * spread * np.maximum(known["bias"] - BIAS_NOISE, 0), fitted / 2)
     trend = TREND_GAIN * np.maximum(quick - recent - TREND_NOISE * spread, 0)
-    made = {"time": known["time"], "inputs": inputs, "base": base, "unit": unit, "least": least}
+    made = {"time": known["time"], "inputs": inputs, "base": base, "unit": unit}
     return made | {"fitted": fitted, "mean": fitted + chase + trend, "spread": spread}
 
 

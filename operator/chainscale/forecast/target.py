@@ -67,10 +67,11 @@ class Forecaster:
 
         # The offered traffic that one unit of overflow at each function loses.
         level = known["mix"]["level"] + 1e-12
-        worth = (self._passing @ level) / np.maximum(problem.usage @ level, 1e-30)
+        passing = self._passing @ level
+        worth = passing / np.maximum(problem.usage @ level, 1e-30)
         lost = exposure.lost(problem, known["pools"], time - seconds, time, rates, provided)
         by_series = np.bincount(self._series_of, worth * self._size).astype(float)
-        stages = float((self._passing @ level).sum() / level.sum())
+        stages = float(passing.sum() / level.sum())
         entry = budget.Entry(seconds, float(rates.sum()), lost, spilled, prediction, by_series, stages)
         known["budget"] = budget.settle(known.get("budget", {}), entry, max(problem.unserved_target, 1e-7), self._lead)
         return {**known, **self._provide(known, seconds, values, prediction, worth)}
