@@ -14,7 +14,7 @@ from benchmarks.output import print_table
 from benchmarks.traffic import DAY, building_crowds, daily_traffic
 from chainscale.model import build_problem
 from chainscale.simulate.engine import backtest
-from chainscale.simulate.hpa import best_hpa, hpa_setups
+from chainscale.simulate.hpa import best_hpa, hpa_setups, least_unserved
 from chainscale.simulate.scenario import Scenario
 from chainscale.simulate.traces import read_trace
 from tests.chains import function, spec
@@ -52,8 +52,8 @@ def compare(rates, step, target, mean):
     cell = f"{score.cost / best.score.cost:.2f} at {score.unserved:.3%}" if best else f"{score.unserved:.3%}"
     if best and score.unserved <= target:
         return cell
-    equal = min((setup.score.unserved for setup in setups if setup.score.cost <= score.cost), default=1)
-    return f"{cell}; an HPA of that cost {equal:.3%}"
+    equal = least_unserved(setups, score.cost)
+    return f"{cell}; no HPA costs so little" if equal is None else f"{cell}; an HPA of that cost {equal:.3%}"
 
 
 def main():

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from chainscale.simulate.bound import Bound
-from chainscale.simulate.hpa import Setup, best_hpa, usual_hpa
+from chainscale.simulate.hpa import Setup, best_hpa, least_unserved, usual_hpa
 from chainscale.simulate.scenario import Scenario, Timing
 from chainscale.simulate.score import Score
 from chainscale.simulate.wording import money, percent, span
@@ -112,10 +112,10 @@ class Comparison:
         return [nearest, *self._at_equal_cost(), *self._against_usual()]
 
     def _at_equal_cost(self) -> list[str]:
-        affordable = [setup.score.unserved for setup in self.setups if setup.score.cost <= self.score.cost]
-        if not affordable:
+        unserved = least_unserved(self.setups, self.score.cost)
+        if unserved is None:
             return ["No HPA set-up costs as little as chainscale."]
-        return [f"For no more than chainscale's cost, an HPA leaves {percent(min(affordable))} unserved at best."]
+        return [f"For no more than chainscale's cost, an HPA leaves {percent(unserved)} unserved at best."]
 
     def _against_usual(self) -> list[str]:
         if not (usual := self.usual):

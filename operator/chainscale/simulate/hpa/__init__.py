@@ -1,5 +1,13 @@
 """What chainscale is compared with: Kubernetes' HorizontalPodAutoscaler, and provisioning for the peak."""
 
-from chainscale.simulate.hpa.search import Setup, best_hpa, hpa_capacity, hpa_setups, peak_provisioning, usual_hpa
+from chainscale.simulate.hpa.search import (
+    Setup,
+    best_hpa,
+    hpa_capacity,
+    hpa_setups,
+    least_unserved,
+    peak_provisioning,
+    usual_hpa,
+)
 
-__all__ = ["Setup", "best_hpa", "hpa_capacity", "hpa_setups", "peak_provisioning", "usual_hpa"]
+__all__ = ["Setup", "best_hpa", "hpa_capacity", "hpa_setups", "least_unserved", "peak_provisioning", "usual_hpa"]

@@ -68,6 +68,11 @@ def best_hpa(setups: Iterable[Setup], unserved: float) -> Setup | None:
     return min(meeting, key=lambda setup: round(setup.score.cost, 9), default=None)
 
 
+def least_unserved(setups: Iterable[Setup], cost: float) -> float | None:
+    """The smallest share left unserved by any that costs at most this."""
+    return min((setup.score.unserved for setup in setups if setup.score.cost <= cost), default=None)
+
+
 def usual_hpa(setups: Iterable[Setup]) -> Setup | None:
     """70% with the default window, spread over the sites; in another layout if that breaks the caps."""
     usual = [setup for setup in setups if (setup.utilization, setup.window) == (USUAL_UTILIZATION, WINDOWS[0])]
