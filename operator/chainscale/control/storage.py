@@ -5,12 +5,13 @@ import gzip
 import json
 import zlib
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from chainscale.control.state import State
+from chainscale.forecast import migrate
 from chainscale.model import Routing
 
 VERSION = 1
@@ -39,6 +40,7 @@ def load_state(data: bytes) -> State:
             raise ValueError("replicas do not match functions and sites")
         if state.rates is not None and state.rates.shape != (len(state.flows),):
             raise ValueError("rates do not match flows")
+        state = replace(state, forecast=migrate(state.forecast))
     except (OSError, EOFError, zlib.error, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise StateError(f"the saved state is damaged ({type(error).__name__})") from None
     return state

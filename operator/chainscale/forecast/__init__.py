@@ -1,6 +1,7 @@
 """Forecasts of traffic, and the headroom on top of them."""
 
 from chainscale.forecast.exposure import pooled_loss
+from chainscale.forecast.migration import migrate
 from chainscale.forecast.target import Forecaster, Target, history_wanted
 
-__all__ = ["Forecaster", "Target", "history_wanted", "pooled_loss"]
+__all__ = ["Forecaster", "Target", "history_wanted", "migrate", "pooled_loss"]

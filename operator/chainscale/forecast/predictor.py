@@ -175,6 +175,6 @@ def _predict(known: Memory, values: Floats) -> Memory:
 
 def _widened(entry: Memory) -> Floats:
     """The spread, with the doubt that a climb adds. The fit goes without that, to learn from a crowd at full weight."""
-    _, _, climb, _, _ = entry["inputs"]
+    _, _, climb, _, _ = entry["inputs"]  # the recent average over the base
     spread: Floats = entry["spread"] + CLIMB_DOUBT * np.maximum(climb - CLIMB_NOISE * entry["spread"], 0)
     return spread
