@@ -82,6 +82,23 @@ async def test_a_site_where_pods_do_not_start_is_avoided_and_tried_again(world, 
     assert not world.failures
 
 
+@pytest.mark.parametrize("trouble", ["Unschedulable", "ImagePullBackOff", "CrashLoopBackOff"])
+@pytest.mark.parametrize("rate", [25, 55])
+async def test_pods_that_fail_one_after_another_are_all_replaced(world, trouble, rate):
+    world.broken["a"], world.stagger["a"], world.answers["web"] = trouble, 1, rate
+    await world.create(sites=A_IS_CHEAPEST, settle=35)
+    assert len(world.pods) == world.placement().total() >= rate / 10
+    world.broken.clear()
+    await world.until(lambda: not world.status.unavailable_sites, 100)
+
+
+async def test_pods_that_fail_one_after_another_at_two_sites_end_at_the_third(world):
+    world.broken, world.answers["web"] = dict.fromkeys("ab", "Unschedulable"), 55
+    world.stagger.update("ab")
+    await world.create(sites=A_IS_CHEAPEST, settle=50)
+    assert len(world.pods) == world.placement()["c"] >= 6
+
+
 async def test_pods_that_start_nowhere_stay_and_are_reported(world):
     world.broken = dict.fromkeys("abc", "ImagePullBackOff")
     await world.create(settle=40)

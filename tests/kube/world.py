@@ -49,6 +49,7 @@ class World:
         self.learner = InLine()
         self.secrets = None  # as last given to Prometheus
         self.broken = {}  # why pods do not start, by site
+        self.stagger = Counter()  # seconds from one pod's start or failure to the next one's, by site
         self.quota = None
         self.accepting = True
         self.paths, self.failures = Counter(), []  # of requests
@@ -167,12 +168,12 @@ class World:
             pods, asked, refused = staying[name], deployment["spec"]["replicas"], []
             for pod in sorted(pods, key=lambda pod: not _ready(api.all("pods")[pod]))[asked:]:
                 api.patch("pods", pod, metadata={"deletionTimestamp": "now"})
-            for _ in range(asked - len(pods)):
+            for place in range(len(pods), asked):
                 if self.quota is not None and len(self.pods) >= self.quota:
                     refused = [{"type": "ReplicaFailure", "status": "True", "message": "exceeded quota"}]
                     break
                 pod, template = f"pod-{next(self._pod_numbers)}", deployment["spec"]["template"]
-                self._ready_at[pod] = now() + STARTUP
+                self._ready_at[pod] = now() + STARTUP + place * self.stagger[_label(deployment, "site")]
                 metadata, spec = template["metadata"] | {"name": pod}, template["spec"]
                 api.put(
                     "pods",

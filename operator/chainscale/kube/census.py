@@ -27,6 +27,7 @@ class Replicas:
     stuck: int = 0
     trouble: str | None = None  # of the stuck ones
     refused: str | None = None  # why the API server takes no more pods: a quota, or an admission rule
+    starting: int = 0  # not ready, and in no trouble so far
 
 
 @dataclass(frozen=True)
@@ -84,5 +85,6 @@ def take_census(objects: Objects, pods: Iterable[Pod], nodes: Mapping[str, Node]
             stuck=len(troubles),
             trouble=troubles[0] if troubles else None,
             refused=failure.get("message", "") if failure.get("status") == "True" else None,
+            starting=sum(not pod.ready and not pod.trouble for pod in staying[name]),
         )
     return Census(objects, replicas)

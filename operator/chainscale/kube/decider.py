@@ -98,7 +98,7 @@ class Decider:
             self.state = replace(self.state, forecast=learned.forecast or self.state.forecast)
 
     def note_setbacks(self, census: Census, taken: Collection[str], now: float) -> list[str]:
-        """Describes the new ones."""
+        """Describes those that are new, or worse."""
         if not (target := self.target) or not self.found or target.frozen:
             return []
         problem, short = target.problem, target.decision.shortfall is not None

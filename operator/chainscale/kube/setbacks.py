@@ -1,7 +1,7 @@
 """Notices where pods do not start, so that their share moves elsewhere, and tries those places again later."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from chainscale.kube.census import Census, Replicas
 from chainscale.kube.inventory import UNSCHEDULABLE
@@ -15,7 +15,7 @@ START_MARGIN = 60.0  # on top of three times startupTime: the first pod at a sit
 
 @dataclass(frozen=True)
 class Setback:
-    cap: int  # replicas that did start
+    cap: int  # replicas that started, or still may
     reason: str
     since: float
     pause: float
@@ -37,7 +37,7 @@ class Setbacks:
         short: bool,
         now: float,
     ) -> list[str]:
-        """The workloads with a new setback. `taken` names belong to others. While capacity is `short`, retry soon."""
+        """The workloads whose cap has fallen. `taken` names belong to others. While capacity is `short`, retry soon."""
         soon = 2 * found.problem.interval if short else LAST_RETRY
         self.active = {
             name: setback
@@ -51,20 +51,29 @@ class Setbacks:
             if (counts := (replicas.ready, replicas.asked))[0] < counts[1]
         }
         self.stranded, new = {}, []
-        for name in sorted(cells.keys() & {*self._waiting, *taken} - self.active.keys()):
+        for name in sorted(cells.keys() & {*self._waiting, *taken}):
             if name in taken:
                 cap, reason = 0, "its name is taken by another object"
             elif not (fault := self._fault(name, census.replicas[name], found, cells[name], now)):
                 continue
             else:
                 cap, reason = fault
+            if name in self.active and self.active[name].cap <= cap:
+                continue
             if not self._has_alternative(name, found, cells):
                 self.stranded[name] = reason  # its pods stay, to start as soon as they can
                 continue
-            pause = min(2 * self._past[name].pause, LAST_RETRY) if name in self._past else FIRST_RETRY
-            self.active[name] = self._past[name] = Setback(cap, reason, now, pause)
+            self._lower(name, cap, reason, now)
             new.append(name)
         return new
+
+    def _lower(self, name: str, cap: int, reason: str, now: float) -> None:
+        if name in self.active:
+            # Pods fail one by one. The later ones belong to the same attempt, so they do not put off the next.
+            self.active[name] = replace(self.active[name], cap=cap, reason=reason)
+        else:
+            pause = min(2 * self._past[name].pause, LAST_RETRY) if name in self._past else FIRST_RETRY
+            self.active[name] = self._past[name] = Setback(cap, reason, now, pause)
 
     def _fault(
         self, name: str, replicas: Replicas, found: Survey, cell: tuple[int, int], now: float
@@ -76,7 +85,9 @@ class Setbacks:
         if cell[1] in found.elastic and replicas.trouble in (UNSCHEDULABLE, None):
             patience += NODE_AUTOSCALER_TIME
         elif replicas.trouble:
-            return max(replicas.ready, replicas.asked - replicas.stuck), replicas.trouble
+            # Stuck pods linger for a moment after a lower count is asked for, and must not displace sound ones.
+            sound = min(replicas.ready + replicas.starting, replicas.asked)
+            return max(sound, replicas.asked - replicas.stuck), replicas.trouble
         return (replicas.ready, replicas.trouble or "pods do not become ready") if waited > patience else None
 
     def _has_alternative(self, name: str, found: Survey, cells: Mapping[str, tuple[int, int]]) -> bool:
