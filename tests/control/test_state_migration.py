@@ -1,4 +1,4 @@
-"""State that commit ef1962c saved, after the first 200 of RATES, opens and carries on."""
+"""State that earlier releases saved, after the first 200 of RATES, opens and carries on."""
 
 from pathlib import Path
 
@@ -9,9 +9,14 @@ from chainscale.control import dump_state, load_state
 from tests.chains import function, spec
 from tests.steps import Run
 
-SAVED = Path(__file__).with_name("three_mean_errors.json.gz")
+SAVED = {"ef1962c": "three_mean_errors.json.gz", "68f935a": "no_usual_level.json.gz"}  # by the commit that wrote it
 CHAIN = spec([function("ids", 5, startup=0.05)])
 RATES = 500 * (1 + 0.1 * np.random.default_rng(0).standard_normal(220))
+
+
+@pytest.fixture(params=SAVED)
+def saved(request):
+    return Path(__file__).with_name(SAVED[request.param]).read_bytes()
 
 
 def stepped(rates):
@@ -21,9 +26,9 @@ def stepped(rates):
     return run
 
 
-def test_it_decides_like_a_chain_that_was_never_upgraded():
+def test_it_decides_like_a_chain_that_was_never_upgraded(saved):
     steady, upgraded = stepped(RATES[:200]), stepped(RATES[:200])
-    upgraded.state = load_state(SAVED.read_bytes())
+    upgraded.state = load_state(saved)
     for rate in RATES[200:]:
         assert upgraded.step(rate).replicas.sum() == pytest.approx(steady.step(rate).replicas.sum(), rel=0.1)
     learned, expected = (run.state.forecast["predictor"] for run in (upgraded, steady))
@@ -31,6 +36,15 @@ def test_it_decides_like_a_chain_that_was_never_upgraded():
     assert learned["errors"] == pytest.approx(expected["errors"], rel=0.15)
 
 
-def test_it_is_converted_only_once():
-    converted = dump_state(load_state(SAVED.read_bytes()))
+def test_it_is_converted_only_once(saved):
+    converted = dump_state(load_state(saved))
     assert dump_state(load_state(converted)) == converted
+
+
+def test_state_that_came_through_a_rollback_carries_on():
+    steady, returned = stepped(RATES[:200]), stepped(RATES[:200])
+    for entry in returned.state.forecast["predictor"]["pending"]:
+        del entry["usual"]  # as the older release writes them
+    returned.state = load_state(dump_state(returned.state))
+    for rate in RATES[200:]:
+        assert returned.step(rate).replicas.sum() == pytest.approx(steady.step(rate).replicas.sum(), abs=1)

@@ -56,6 +56,15 @@ def test_a_crowd_that_hides_in_rough_traffic_is_served(seed):
     assert unserved(rates, pools(chain(startup=0.1), rates)) <= 0.001
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_smooth_crowd_gets_more_headroom_than_usual_traffic_of_its_size(seed):
+    rates = 100 * 8 ** np.clip((np.arange(3200) - 3000) / 80, 0, 1) * noisy(3200, 0.003, seed)
+    crowded = pools(chain(startup=0.1, unservedTarget=0.0001), rates)
+    usual = pools(chain(startup=0.1, unservedTarget=0.0001), 800 * noisy(3200, 0.003, seed))
+    assert crowded[-1] >= 1.05 * 800
+    assert crowded[-1] > usual[-1]
+
+
 def jumping(days, every):
     """Samples of half an hour, in which traffic doubles for one sample every so often."""
     rates = 500 * noisy(48 * days, 0.03)

@@ -18,23 +18,24 @@ LEAST_HEADROOM = -0.3
 
 # A miss of up to so many spreads is noise, and more is a jump. One jump in a short record may be a freak, so jumps
 # count only as the record grows, and no headroom is bought for more than a part of the mean.
-LARGEST_NOISE, LARGEST_JUMP = 1.8, 0.2
+LARGEST_NOISE, LARGEST_JUMP = 2.6, 0.2
 JUMP_WEIGHT, JUMP_PATIENCE = 2.0, 4 * DAY
 
 # The record starts with this many lead times of well-behaved errors.
-FIRST_RECORD, FIRST_RECORD_WORTH = 0.5 * (1 + HEADROOMS / 8.0) ** -9.5, 500.0
+FIRST_RECORD, FIRST_RECORD_WORTH = 0.5 * (1 + HEADROOMS / 6.13) ** -12.4, 2600.0
 
 # Headroom that is bought after a jump seldom meets the next, and an HPA of that cost would lose less. So the record may
 # ask for no more than a heavy tail of noise explains, until weeks have shown that the jumps are a habit.
-HEAVY_TAIL_POWER, HEAVY_TAIL_WIDTH, HEAVY_TAIL_START = 20.0, 11.3, 0.5
-SKEW = 0.7  # traffic is never negative, so noise near the size of the mean leans upwards
+HEAVY_TAIL_POWER, HEAVY_TAIL_WIDTH, HEAVY_TAIL_START = 53.0, 22.8, 0.97
+# Traffic is never negative, so its noise leans upwards: a little at any size, and much once it nears the mean.
+LEAN, LEAN_NOISE, SKEW = 0.5, 0.3, 0.93
 HABIT = 30 * DAY
 
-SPEND, MOST_SPEND = 0.5, 2.5  # of the target: at an even balance, and with a large surplus
-RESPONSE = 3.5
-FIRST_RESERVE, RESERVE = 0.5, 1.4  # days of the budget: at once, and more after a day
-RESERVE_GROWTH, RESERVE_RARITY = 0.5, 0.2
-DEEPEST_DEBT = 0.6  # reserves; the rest is written off, since no later headroom would win it back
+SPEND, MOST_SPEND = 0.7, 2.5  # of the target: at an even balance, and with a large surplus
+RESPONSE = 3.4
+FIRST_RESERVE, RESERVE = 0.27, 1.95  # days of the budget: at once, and more after a day
+RESERVE_GROWTH, RESERVE_RARITY = 0.5, 0.255
+DEEPEST_DEBT = 0.55  # reserves; the rest is written off, since no later headroom would win it back
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,8 @@ def _reserve_seconds(age: float, target: float) -> float:
 def _most_headroom(allowed: float, noise: float, age: float) -> float:
     """`allowed` is the mean overflow in spreads, and `noise` the spread as a share of the mean."""
     tail = HEAVY_TAIL_WIDTH * max((2 * allowed) ** (-1 / HEAVY_TAIL_POWER) - 1, 0)
-    return float((HEAVY_TAIL_START + tail * (1 + SKEW * min(noise, 2) ** 2)) * (1 + (age / HABIT) ** 2))
+    tail *= 1 + LEAN * min(noise, LEAN_NOISE) + SKEW * min(noise, 2) ** 2
+    return float((HEAVY_TAIL_START + tail) * (1 + (age / HABIT) ** 2))
 
 
 def _headroom(losses: Floats, allowed: float) -> float:

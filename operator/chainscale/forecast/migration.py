@@ -8,9 +8,20 @@ UNIT_POWER = 0.12 * 3
 
 def migrate(memory: Memory) -> Memory:
     predictor = memory.get("predictor")
-    if not predictor or len(predictor["errors"]) != 3:
-        return memory
+    return {**memory, "predictor": _with_usual_level(_with_two_errors(predictor))} if predictor else memory
+
+
+def _with_two_errors(predictor: Memory) -> Memory:
+    if len(predictor["errors"]) != 3:
+        return predictor
     *_, latest = predictor["pending"]
     errors = predictor["errors"][1:] * latest["unit"] ** (1 - UNIT_POWER)
     pending = [{**entry, "unit": entry["unit"] ** UNIT_POWER} for entry in predictor["pending"]]
-    return {**memory, "predictor": {**predictor, "errors": errors, "pending": pending}}
+    return {**predictor, "errors": errors, "pending": pending}
+
+
+def _with_usual_level(predictor: Memory) -> Memory:
+    """The slowest average stands in. After a rollback the predictor has the level, but its newer entries do not."""
+    usual = predictor.get("usual", predictor["averages"][-1])
+    pending = [{**entry, "usual": entry.get("usual", usual)} for entry in predictor["pending"]]
+    return {**predictor, "usual": usual, "pending": pending}

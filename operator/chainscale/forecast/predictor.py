@@ -9,34 +9,38 @@ from typing import Any
 
 import numpy as np
 
+from chainscale.forecast.doubt import widened
 from chainscale.model import Floats, Memory
 
 # The mean is a weighted sum of the last sample, moving averages and a fading peak, refitted at every sample.
-AVERAGE_SPANS = np.array([[1.0], [4.0], [16.0], [64.0]])
-PEAK_SPAN = 12.0
-FIT_SPAN = 75.0
-FIRST_WEIGHTS = np.array([0.3, 0.1, 0.1, 0.0, 0.05])  # of the last sample, three averages and the peak, over the 16
+AVERAGE_SPANS = np.array([[1.0], [2.5], [13.5], [26.0]])
+PEAK_SPAN = 7.5
+FIT_SPAN = 60.0
+FIRST_WEIGHTS = np.array([0.53, 0.16, 0.13, -0.025, 0.04])  # the last sample, three averages, the peak; over the third
 FIRST_WEIGHTS_WORTH = 2.0  # lead times of evidence
-OUTLIER = 2.0  # spreads; a larger error counts for no more in the fit
-LEVERAGE = 60.0  # squared spreads; nor does a sample this far from its averages
-DIP = 4.0  # spreads; slow averages follow a drop only so far at once, since stalled traffic comes back
+OUTLIER = 1.4  # spreads; a larger error counts for no more in the fit
+LEVERAGE = 400.0  # squared spreads; nor does a sample this far from its averages
+DROP_TRUST = 0.37  # of a sample below the forecast, since too low a forecast is the dearer mistake
+DIP = 10.0  # spreads; slow averages follow a drop only so far at once, since stalled traffic comes back
 NEW_LEVEL = 12.0  # spreads; a larger jump is no noise, and every average moves with it
 
 # The spread is a blend of mean absolute errors. Noise grows more slowly than traffic does.
-ERROR_SPANS = np.array([[12.0], [1500.0]])
-ERROR_BLEND = np.array([0.63, 0.37])
+ERROR_SPANS = np.array([[13.5], [1500.0]])
+ERROR_BLEND = np.array([0.545, 0.455])
 ERROR_GROWTH = 0.12
-LARGEST_ERRORS = np.array([[10.0], [2.4]])  # spreads; a spike is soon forgotten
-LARGEST_DROP = 5.0  # spreads; a drop says little of the next rise
+LARGEST_ERRORS = np.array([[5.0], [2.05]])  # spreads; a spike is soon forgotten
+LARGEST_DROP = 7.5  # spreads; a drop says little of the next rise
 FIRST_SPREAD, FIRST_SPAN, LEAST_SPREAD = 0.15, 5.0, 0.002  # of the mean, before any error is known
 
 # A crowd shows as errors that stay on one side.
-BIAS_SPAN, BIAS_FADE, BIAS_NOISE, BIAS_GAIN = 3.5, 120.0, 0.5, 1.5
+BIAS_SPAN, BIAS_FADE, BIAS_NOISE, BIAS_GAIN = 4.0, 180.0, 0.65, 1.35
 LARGEST_BIAS = 7.5
 
-# It also shows as quick averages above slower ones: the rise is carried forward, and is less sure while it lasts.
-TREND_NOISE, TREND_GAIN = 0.7, 0.6
-CLIMB_NOISE, CLIMB_DOUBT = 0.55, 0.09
+# It also shows as quick averages above slower ones, or as a sample above them all: the rise is carried forward.
+TREND_NOISE, TREND_GAIN = 0.92, 0.65
+LEAP_NOISE, LEAP_GAIN = 1.13, 0.43
+
+USUAL_SPAN = 5000.0  # of the level that a crowd is measured against
 
 CHANGE_SPAN = 240.0
 MOST_PENDING = 8
@@ -78,7 +82,7 @@ class Predictor:
             pending = [*pending, entry]
         known |= {"pending": pending, "last": values, "spread": entry["spread"]}
         scored = scored or entry
-        spread, error_spread = _widened(entry), _widened(scored)
+        spread, error_spread = widened(entry), widened(scored)
         error = error * scored["spread"] / error_spread
         return known, Prediction(entry["mean"], spread, known["change"], error, scored["mean"], error_spread)
 
@@ -110,7 +114,7 @@ class Predictor:
 
         inputs, outcome = (entry["inputs"] / spread).T, (values - entry["base"]) / spread
         trust = weight * OUTLIER / np.maximum(np.abs(misfit), OUTLIER) / (1 + (inputs**2).sum(1) / LEVERAGE)
-        trust = np.where(misfit < 0, trust / 2, trust)  # too low a forecast is the dearer mistake
+        trust = np.where(misfit < 0, trust * DROP_TRUST, trust)
         rows = np.concatenate([inputs, outcome[:, None]], axis=1)
         update = (trust[:, None] * inputs)[:, :, None] * rows[:, None]
         known["fit"] = fit = known["fit"] * (1 - weight / FIT_SPAN)[:, None, None] + update
@@ -133,6 +137,7 @@ def _first_memory(time: float, values: Floats) -> dict[str, Any]:
         "last": values,
         "averages": np.tile(values, (len(AVERAGE_SPANS), 1)),
         "peak": values,
+        "usual": values,
         "fit": np.zeros((len(values), *_ANCHOR.shape)),
         "weights": FIRST_WEIGHTS[:, None] + zeros,
         "errors": np.zeros((len(ERROR_SPANS), len(values))),
@@ -150,10 +155,12 @@ def _smooth(known: dict[str, Any], values: Floats, elapsed: float) -> None:
     averages = known["averages"] + shift
     pull = values - averages
     pull[1:] = np.maximum(pull[1:], -DIP * known["spread"])
-    gain = np.maximum(-np.expm1(-elapsed / AVERAGE_SPANS), elapsed / (known["age"] + elapsed))
+    young = elapsed / (known["age"] + elapsed)
+    gain = np.maximum(-np.expm1(-elapsed / AVERAGE_SPANS), young)
     known["averages"] = averages = np.maximum(averages + pull * gain, 0)
     peak = known["peak"] + shift
     known["peak"] = np.maximum(values, peak + (averages[1] - peak) * min(elapsed / PEAK_SPAN, 1))
+    known["usual"] = known["usual"] + (values - known["usual"]) * max(elapsed / USUAL_SPAN, young)
 
 
 def _predict(known: Memory, values: Floats) -> Memory:
@@ -169,12 +176,6 @@ def _predict(known: Memory, values: Floats) -> Memory:
     spread = np.maximum(ERROR_BLEND @ known["errors"] * unit, least)
     chase = np.minimum(BIAS_GAIN * spread * np.maximum(known["bias"] - BIAS_NOISE, 0), fitted / 2)
     trend = TREND_GAIN * np.maximum(quick - recent - TREND_NOISE * spread, 0)
-    made = {"time": known["time"], "inputs": inputs, "base": base, "unit": unit}
-    return made | {"fitted": fitted, "mean": fitted + chase + trend, "spread": spread}
-
-
-def _widened(entry: Memory) -> Floats:
-    """The spread, with the doubt that a climb adds. The fit goes without that, to learn from a crowd at full weight."""
-    _, _, climb, _, _ = entry["inputs"]  # the recent average over the base
-    spread: Floats = entry["spread"] + CLIMB_DOUBT * np.maximum(climb - CLIMB_NOISE * entry["spread"], 0)
-    return spread
+    leap = LEAP_GAIN * np.maximum(values - quick - LEAP_NOISE * spread, 0)
+    made = {"time": known["time"], "inputs": inputs, "base": base, "unit": unit, "usual": known["usual"]}
+    return made | {"fitted": fitted, "mean": fitted + chase + trend + leap, "spread": spread}

@@ -6,7 +6,7 @@ from chainscale.forecast.predictor import Prediction
 from chainscale.model import Floats
 
 # Errors are given a fixed shape with a power tail. A learned shape cost more in backtests: it chases each accident.
-TAIL_POWER, TAIL_WIDTH = 8.0, 2.5
+TAIL_POWER, TAIL_WIDTH = 8.0, 3.0
 MOST_BARGAIN = 20.0
 
 

@@ -13,7 +13,8 @@ from chainscale.forecast.predictor import Prediction, Predictor
 from chainscale.forecast.risk import Risk
 from chainscale.model import Floats, Memory, Problem
 
-SHED = 1.5  # times the allowed share: the most that the pool may fall short of traffic that is both seen and expected
+SHED = 2.0  # times the allowed share: the most that the pool may fall short of traffic that is both seen and expected
+LIFT = 0.5  # spreads; replicas are weighed as if the forecast were this much higher, since rises outrun falls
 SURGE_NOISE = 4.0  # spreads
 DRIFT = 0.03  # of all traffic: the mix must move this far before the demand is restated
 MARGIN = 3.0  # times a flow's noise
@@ -79,7 +80,7 @@ class Forecaster:
     def _provide(self, known: Memory, seconds: float, values: Floats, prediction: Prediction, worth: Floats) -> Memory:
         problem, time, headroom = self._problem, known["time"], known["budget"]["headroom"]
         surge = seasons.surge(known["seasons"], time + self._lead - 1, prediction.mean, SURGE_NOISE * prediction.spread)
-        mean = np.maximum(prediction.mean, surge)
+        mean = np.maximum(prediction.mean + LIFT * prediction.spread, surge)
         least = np.maximum(np.minimum(values, mean) * (1 - min(SHED * known["budget"]["allowed"], 0.2)), surge)
         most = ceiling.ceiling(known["ceiling"], self._lead / problem.interval)
         high = np.maximum(values, mean + max(headroom, 0) * prediction.spread)
