@@ -4,7 +4,7 @@
 of each file's series, from day FROM to day TO. Each target meets another size; `--all` runs every pair.
 """
 
-import sys
+import argparse
 from dataclasses import replace
 from pathlib import Path
 
@@ -44,12 +44,12 @@ def recorded(argument):
     return Path(argument).name, np.nansum(trace.values, axis=1, keepdims=True)[first:last], step
 
 
-def compare(rates, step, target, mean):
-    problem = replace(build_problem(CHAIN), unserved_target=target)
+def compare(rates, step, target, mean, interval=30):
+    problem = replace(build_problem(CHAIN), unserved_target=target, interval=interval)
     scenario = Scenario.regular(problem, rates / rates.mean() * mean, step)
     score, setups = backtest(scenario, CHAIN.algorithm), hpa_setups(scenario)
     best = best_hpa(setups, target)
-    cell = f"{score.cost / best.score.cost:.2f} at {score.unserved:.3%}" if best else f"{score.unserved:.3%}"
+    cell = f"{score.cost / best.score.cost:.3f} at {score.unserved:.3%}" if best else f"{score.unserved:.3%}"
     if best and score.unserved <= target:
         return cell
     equal = least_unserved(setups, score.cost)
@@ -57,11 +57,15 @@ def compare(rates, step, target, mean):
 
 
 def main():
-    files = [argument for argument in sys.argv[1:] if argument != "--all"]
-    cases = [(t, mean) for t in SIZES for mean in SIZES.values()] if "--all" in sys.argv else list(SIZES.items())
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("files", nargs="*", metavar="FILE[:FROM:TO]")
+    parser.add_argument("--all", action="store_true")
+    parser.add_argument("--interval", type=float, default=30, help="seconds between decisions")
+    asked = parser.parse_args()
+    cases = [(t, mean) for t in SIZES for mean in SIZES.values()] if asked.all else list(SIZES.items())
     rows = (
-        (name, *(compare(rates, step, *case) for case in cases))
-        for name, rates, step in (map(recorded, files) if files else generated())
+        (name, *(compare(rates, step, *case, asked.interval) for case in cases))
+        for name, rates, step in (map(recorded, asked.files) if asked.files else generated())
     )
     header = ("Traffic", *(f"Target {100 * target:g}%, mean rate {mean}" for target, mean in cases))
     print_table(header, rows, "Cost as a multiple of the best HPA's, at the share left unserved")
