@@ -26,6 +26,7 @@ CHAIN = spec(
         for name, capacity, change in (("firewall", 12, 0.9), ("ids", 4, 0.8), ("nat", 24, 1))
     ]
 )
+PROBLEM = build_problem(CHAIN)
 
 
 def generated():
@@ -44,8 +45,8 @@ def recorded(argument):
     return Path(argument).name, np.nansum(trace.values, axis=1, keepdims=True)[first:last], step
 
 
-def compare(rates, step, target, mean, interval=30):
-    problem = replace(build_problem(CHAIN), unserved_target=target, interval=interval)
+def compare(rates, step, target, mean, interval=PROBLEM.interval):
+    problem = replace(PROBLEM, unserved_target=target, interval=interval)
     scenario = Scenario.regular(problem, rates / rates.mean() * mean, step)
     score, setups = backtest(scenario, CHAIN.algorithm), hpa_setups(scenario)
     best = best_hpa(setups, target)
@@ -60,7 +61,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", metavar="FILE[:FROM:TO]")
     parser.add_argument("--all", action="store_true")
-    parser.add_argument("--interval", type=float, default=30, help="seconds between decisions")
+    parser.add_argument("--interval", type=float, default=PROBLEM.interval, help="seconds between decisions")
     asked = parser.parse_args()
     cases = [(t, mean) for t in SIZES for mean in SIZES.values()] if asked.all else list(SIZES.items())
     rows = (

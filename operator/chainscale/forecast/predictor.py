@@ -36,7 +36,7 @@ FIRST_SPREAD, FIRST_SPAN, LEAST_SPREAD = 0.15, 5.0, 0.002  # of the mean, before
 BIAS_SPAN, BIAS_FADE, BIAS_NOISE, BIAS_GAIN = 4.0, 180.0, 0.65, 1.35
 LARGEST_BIAS = 7.5
 
-# It also shows as quick averages above slower ones, or as a sample above them all: the rise is carried forward.
+# It also shows as quick averages above slower ones, or as a sample above the quickest: the rise is carried forward.
 TREND_NOISE, TREND_GAIN = 0.92, 0.65
 LEAP_NOISE, LEAP_GAIN = 1.13, 0.43
 
