@@ -76,6 +76,12 @@ spec:
                 x-kubernetes-validations:
                 - rule: self.matches('[1-9]')
                   message: must be longer than zero
+              overloadCheck:
+                type: string
+                maxLength: 32
+                pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+$
+                description: 'Time between looks at the traffic between decisions. If it has outgrown the replicas, the next
+                  decision is made at once. 0s is never. Without it: 15s, or never with a ramp or an interval over 1m.'
               unservedTarget:
                 type: number
                 exclusiveMaximum: true
@@ -910,6 +916,10 @@ spec:
               message: 'the latency tables are too large to store: give each pair in one direction only, shorten the sites''
                 names, or use fewer sites with a coarser placement.topologyKey'
               fieldPath: .sites
+            - rule: '!has(self.overloadCheck) || !self.overloadCheck.matches(''[1-9]'') || !has(self.ramp) || !(has(self.ramp.replicas)
+                || has(self.ramp.traffic))'
+              message: 'an early decision would pass the ramp, which is per interval: remove overloadCheck or ramp'
+              fieldPath: .overloadCheck
             description: The functions, their traffic and where they may run.
           status:
             type: object

@@ -45,6 +45,13 @@ def test_replicas_follow_measured_load_up_fivefold_and_down(bench):
     assert any("fw" in event["message"] for event in chain.events())
 
 
+def test_an_overload_does_not_wait_for_the_interval(bench):
+    chain = bench.chain(interval="1h", overloadCheck="1s").settle(fw=2)
+    chain.offer(35)
+    eventually(lambda: chain.ready("fw") >= 4, "replicas for the overload")
+    assert "on an overload" in chain.status()["lastChange"]["reason"]
+
+
 def test_demand_above_every_cap_gets_the_most_that_fits(bench):
     sites = [{"name": node, "maxReplicas": {"fw": cap}} for node, cap in zip(bench.nodes, (2, 1, 0), strict=False)]
     chain = bench.chain(rate=500, sites=sites).settle(fw=3)

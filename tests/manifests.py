@@ -32,6 +32,7 @@ def full_spec():
     }
     return {
         "interval": "1m30s",
+        "overloadCheck": "0s",
         "unservedTarget": 0.01,
         "mode": "Preview",
         "algorithm": {"name": "orfa", "rounding": "rdip", "orfa": {"epsilon": 0.5}},
@@ -120,6 +121,8 @@ WRONG = [
     Wrong("interval", 30, "spec.interval: must be a duration with its unit", "spec.interval"),
     Wrong("interval", "30 s", "spec.interval: '30 s' is not allowed; write a duration", "spec.interval"),
     Wrong("interval", "0s", "spec.interval: must be longer than zero", "spec.interval"),
+    Wrong("overloadCheck", "off", "spec.overloadCheck: 'off' is not allowed; write a duration", "spec.overloadCheck"),
+    Wrong("overloadCheck", "5s", "spec.overloadCheck: an early decision would pass the ramp", "spec.overloadCheck"),
     Wrong("unservedTarget", 1, "spec.unservedTarget: must be less than 1, not 1", "spec.unservedTarget"),
     Wrong("mode", "paused", "spec.mode: 'paused' is not allowed; did you mean 'Paused'?", "spec.mode"),
     Wrong("algorithm.name", "hpa", "use one of orfa, rhc", "spec.algorithm.name"),

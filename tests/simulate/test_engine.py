@@ -35,6 +35,24 @@ def test_decisions_fall_on_the_grid(interval, times):
     assert [o.time for o, _ in observations(Scenario.regular(problem(interval=interval), [5, 6], 45))] == times
 
 
+@pytest.mark.parametrize(
+    ("fields", "times"),
+    [
+        ({}, [0, 30, 60, 75, 105, 135, 165]),
+        ({"interval": "1m"}, [0, 60, 75, 135]),
+        ({"interval": "1h", "overloadCheck": "50s"}, [0, 105]),
+        ({"overloadCheck": "1s"}, [0, 30, 60, 75, 105, 135, 165]),
+        ({"overloadCheck": "0s"}, [0, 30, 60, 90, 120, 150]),
+        ({"ramp": {"replicas": 99}}, [0, 30, 60, 90, 120, 150]),
+        ({"interval": "90s"}, [0, 90]),
+    ],
+    ids=str,
+)
+def test_an_overload_ends_the_interval_at_the_first_check_that_can_have_seen_it(fields, times):
+    seen = observations(Scenario.regular(problem(**fields), [5, 200, 200], 60))
+    assert [(o.time, o.rates[0]) for o, _ in seen] == [(time, 200 if time > 60 else 5) for time in times]
+
+
 def test_an_ideal_decision_knows_its_row_and_how_long_it_lasts():
     scenario = replace(Scenario.regular(problem(), [5, 60, 7], 100), times=np.array([0.0, 50, 200]))
     seen = [(o.time, o.rates[0], o.exact_for, o.ready) for o, _ in observations(scenario, "ideal")]

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from chainscale.control.handover import hand_over
 from chainscale.control.limits import Limits
@@ -14,7 +15,7 @@ from chainscale.control.reasons import explain
 from chainscale.control.state import State, adapt, blank_state
 from chainscale.control.steering import Steering
 from chainscale.forecast import Forecaster, Target, pooled_loss
-from chainscale.model import Floats, Ints, Plan, Problem, Slot, served
+from chainscale.model import Floats, Ints, Plan, Problem, Routing, Slot, served
 from chainscale.policies import policy_class
 from chainscale.rounding import rounding_class
 from chainscale.spec import Algorithm
@@ -36,7 +37,7 @@ class Controller:
 
     def step(self, state: State, seen: Observation) -> tuple[State, Decision]:
         problem, state = self.problem, adapt(state, self._blank)
-        known = np.isfinite(seen.rates) & (seen.rates >= 0)
+        known = _known(seen.rates)
         measured = bool(known.all()) and not seen.assumed
         rates = np.where(known, np.minimum(seen.rates, HIGHEST_RATE), self._last_rates(state))
         deployed = _deployed(state, seen)
@@ -74,6 +75,18 @@ class Controller:
         serving = _serving(deployed, np.minimum(ready, deployed))
         state = self._steering.steer(state, serving, rates, target.margin, problem.price_factor, problem.interval, None)
         return state, self._decision(state, target.demand, "routing over the replicas that are ready")
+
+    def overloaded(self, state: State, rates: Floats) -> bool:
+        """Whether traffic has so outgrown the last decision that the next should not wait for the interval.
+
+        Only new loss counts, since that decision has already answered what it saw. An unknown rate stands as it was.
+        """
+        problem, state = self.problem, adapt(state, self._blank)
+        if state.routing is None or state.serving is None or state.rates is None:
+            return False
+        rates = np.where(_known(rates), np.minimum(rates, HIGHEST_RATE), state.rates)
+        lost, answered = (_lost(problem, state.serving, state.routing, tried) for tried in (rates, state.rates))
+        return bool(lost - answered > problem.unserved_target * rates.sum())
 
     def warm_up(self, state: State, times: Floats, rates: Floats) -> State:
         """Learns afresh from past rates [T, K], oldest first. A gap in one flow holds its last value."""
@@ -145,7 +158,7 @@ class Controller:
         provided = None if serving is None else (serving * problem.capacity).sum(1)
         lost = spilled = 0.0
         if state.routing is not None and serving is not None and provided is not None:
-            lost = float(rates.sum() - served(problem, serving, state.routing, rates).sum())
+            lost = _lost(problem, serving, state.routing, rates)
             spilled = lost and max(0.0, lost - pooled_loss(problem, provided, rates))
         forecast = forecaster.observe(state.forecast, seen.time, rates, provided, spilled)
         target = forecaster.target(forecast)
@@ -159,6 +172,14 @@ class Controller:
         assert state.routing is not None
         unserved = state.lost / state.offered if state.offered else 0.0
         return Decision(state.replicas, state.routing, demand, reason, unserved=unserved)
+
+
+def _known(rates: Floats) -> NDArray[np.bool_]:
+    return np.isfinite(rates) & (rates >= 0)
+
+
+def _lost(problem: Problem, serving: Ints, routing: Routing, rates: Floats) -> float:
+    return float(rates.sum() - served(problem, serving, routing, rates).sum())
 
 
 def _deployed(state: State, seen: Observation) -> Ints | None:

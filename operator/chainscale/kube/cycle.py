@@ -15,6 +15,7 @@ from chainscale.kube.conditions import Outcome
 from chainscale.kube.decider import Decider
 from chainscale.kube.httproutes import listeners
 from chainscale.kube.kinds import Json
+from chainscale.kube.lookout import Lookout
 from chainscale.kube.names import Owner
 from chainscale.kube.ports import Services
 from chainscale.kube.readings import Reader, Reading
@@ -44,6 +45,7 @@ class Cycle:
         self._reader, self._saved = Reader(api, services, owner.namespace), SavedState(api, owner)
         self._clock = asyncio.get_running_loop().time
         self.decider = Decider(owner, cluster, services)
+        self._lookout = Lookout(self._reader, self.decider)
         self.spec: ChainSpec | None = None  # the last valid one, which stays in force after a bad edit
         self.outcome: Outcome | None = None
         self._generation, self._invalid = 0, ""
@@ -79,20 +81,21 @@ class Cycle:
             self._warming.cancel()
 
     async def run(self) -> float | None:
-        """Decides if it is time to, and answers when it next is."""
+        """Decides if it is time to, and answers when to run again."""
         await self._load()
         if self._nodes_changed:
             self._nodes_changed = False
             with suppress(InputError):
                 self._urgent |= self.decider.displaced()
-        if not self._urgent and (self._due is None or self._clock() < self._due):
-            return self._due
+        waiting = not self._urgent and (self._due is None or self._clock() < self._due)
+        if waiting and not await self._lookout.sees_overload(self._due):
+            return self._lookout.wake_at(self._due)
         self._urgent = False
         spec, outcome = self.spec, Outcome(self._generation, ("InvalidSpec", self._invalid) if self._invalid else None)
         if spec:
             self._schedule(spec)
             try:
-                outcome = replace(outcome, reading=await self._decide(spec))
+                outcome = replace(outcome, reading=await self._decide(spec, overloaded=waiting))
                 self._failures = 0
             except InputError as error:
                 outcome = replace(outcome, fault=outcome.fault or ("NoSites", str(error)))
@@ -104,7 +107,7 @@ class Cycle:
         await self._save()
         self.outcome = replace(outcome, notes=self._notes)
         self._decided.set()
-        return self._due
+        return self._lookout.wake_at(self._due)
 
     def _recover(self) -> None:
         """The state may be to blame for a failed step, so try at once with less of it, and then with none."""
@@ -129,7 +132,7 @@ class Cycle:
             if missed:
                 self._services.telemetry.missed(self._owner.namespace, self._owner.name, missed)
 
-    async def _decide(self, spec: ChainSpec) -> Reading:
+    async def _decide(self, spec: ChainSpec, overloaded: bool) -> Reading:
         decider, last = self.decider, self.decider.target
         resumed = last is not None and last.spec.mode != "Active" and spec.mode == "Active"
         deployed = bool(self._cluster.census(self._owner).replicas)
@@ -156,9 +159,10 @@ class Cycle:
         before = decider.state
         decision = (await decider.step(spec, reading)).decision
         changed = decider.state.resized_since(before)
-        self._note(decision.reason, changed)
+        reason = f"{decision.reason} (decided early, on an overload)" if overloaded else decision.reason
+        self._note(reason, changed)
         if changed:
-            self._reporter.event("WouldScale" if spec.mode == "Preview" else "Scaled", decision.reason)
+            self._reporter.event("WouldScale" if spec.mode == "Preview" else "Scaled", reason)
         return reading
 
     def _note(self, reason: str, changed: bool) -> None:

@@ -81,6 +81,9 @@ class Decider:
         """Whether replicas have come or gone since the weights were chosen."""
         return self.target is not None and _fingerprint(*self._counts(self.target, census)) != self._routed
 
+    def overloaded(self, rates: Floats) -> bool:
+        return self._controller is not None and self._controller.overloaded(self.state, rates)
+
     async def reroute(self) -> None:
         async with self._lock:
             target, controller = self.target, self._controller

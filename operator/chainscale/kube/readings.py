@@ -41,6 +41,7 @@ class Reader:
         self._failing: dict[str, float] = {}  # since when, by flow
         self._prices: dict[str, float] = {}
         self._secrets: dict[str, dict[str, str]] = {}
+        self._source: Source | None = None  # of the last reading, if all its flows were answered
 
     async def read(self, spec: ChainSpec, now: float) -> Reading:
         faults: list[tuple[str, str]] = []
@@ -76,6 +77,7 @@ class Reader:
         self._prices = {site: price for site, price in self._prices.items() if site in priced}
 
         failed = [flow for flow, rate in zip(spec.flows, rates, strict=True) if rate is None]
+        self._source = None if failed else source
         self._failing = {flow.name: self._failing.get(flow.name, now) for flow in failed}
         patience = max(FALLBACK_INTERVALS * seconds(spec.interval), FALLBACK_SECONDS)
         assumed = {f.name for f in failed if f.fallback_rate is not None and now - self._failing[f.name] >= patience}
@@ -83,6 +85,15 @@ class Reader:
         faults.sort(key=lambda fault: (not fault[1].startswith("flow"), fault[1]))
         by_flow = {f.name: np.nan if rate is None else rate for f, rate in zip(spec.flows, rates, strict=True)}
         return Reading(by_flow, assumed, self._prices, forecast, faults)
+
+    async def glance(self, spec: ChainSpec) -> Floats | None:
+        """Only the rates. After a failure there are none until the next reading, to spare a Prometheus in trouble."""
+        if not (source := self._source):
+            return None
+        self._source = None
+        rates = await asyncio.gather(*(_value_or_nan(source, flow.query) for flow in spec.flows))
+        self._source = source if np.isfinite(rates).all() else None
+        return np.array(rates)
 
     async def history(self, spec: ChainSpec, spans: list[tuple[float, float]], now: float) -> tuple[Floats, Floats]:
         """[T] times and [T, K] rates, over spans of (seconds back, step), oldest first. A span that fails is a gap."""
@@ -111,3 +122,10 @@ class Reader:
         self._secrets = secrets
         values = {(name, key): base64.b64decode(secrets[name][key]) for name, key in wanted if key in secrets[name]}
         return self._services.connect(spec.prometheus, values)
+
+
+async def _value_or_nan(source: Source, query: str) -> float:
+    try:
+        return await source.value(query)
+    except InputError:
+        return np.nan

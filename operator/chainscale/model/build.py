@@ -61,6 +61,7 @@ def build_problem(
         ramp_replicas=_or_unlimited(spec.ramp.replicas),
         ramp_traffic=_or_unlimited(spec.ramp.traffic),
         through_gateway=spec.routing.gateway is not None,
+        overload_check=spec.overload_check_seconds,
     )
 
 

@@ -48,6 +48,7 @@ class Problem:
     ramp_replicas: float  # per interval
     ramp_traffic: float  # per interval
     through_gateway: bool = False  # then a split can name only so many sites
+    overload_check: float = np.inf  # seconds between looks at the traffic, between decisions
 
     @property
     def shape(self) -> tuple[int, int]:

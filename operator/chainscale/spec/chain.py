@@ -1,5 +1,6 @@
 """The ServiceChain resource."""
 
+import math
 import re
 from typing import Annotated, Any, Literal, Self
 
@@ -13,6 +14,7 @@ from chainscale.spec.base import (
     MAX_FLOWS,
     MAX_FUNCTIONS,
     MAX_SITES,
+    Duration,
     FieldError,
     Model,
     ObjectName,
@@ -21,8 +23,10 @@ from chainscale.spec.base import (
     Price,
     ShortName,
     require_known,
+    seconds,
     text,
 )
+from chainscale.spec.cel import Rule
 from chainscale.spec.flows import Flow
 from chainscale.spec.functions import Function
 from chainscale.spec.prometheus import Prometheus
@@ -38,6 +42,16 @@ LabelValue = Annotated[str, text(f"^({LABEL_VALUE})?$", 63, "write letters and d
 
 # The server then refuses a repeated name by itself.
 _UNIQUE_NAMES: dict[str, Any] = {"x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["name"]}
+
+USUAL_OVERLOAD_CHECK = 15.0  # seconds: as often as an HPA looks
+LONGEST_CHECKED_INTERVAL = 60.0  # whoever sets a longer one wants few queries and few changes
+_RAMP_IS_PER_INTERVAL = "an early decision would pass the ramp, which is per interval: remove overloadCheck or ramp"
+_NO_CHECK_WITH_RAMP = Rule(
+    "!has(self.overloadCheck) || !self.overloadCheck.matches('[1-9]') || "
+    "!has(self.ramp) || !(has(self.ramp.replicas) || has(self.ramp.traffic))",
+    _RAMP_IS_PER_INTERVAL,
+    ".overloadCheck",
+)
 
 
 class Placement(Model):
@@ -76,6 +90,11 @@ class Ramp(Model):
 
 class ChainSpec(Model):
     interval: Period = Field("30s", description="Time between decisions.")
+    overload_check: Duration | None = Field(
+        None,
+        description="Time between looks at the traffic between decisions. If it has outgrown the replicas, the next "
+        "decision is made at once. 0s is never. Without it: 15s, or never with a ramp or an interval over 1m.",
+    )
     unserved_target: float = Field(
         0.001, gt=0, lt=1, description="The share of offered traffic that may find no capacity: 0.001 is 0.1%."
     )
@@ -105,11 +124,21 @@ class ChainSpec(Model):
         json_schema_extra=_UNIQUE_NAMES,
     )
 
-    rules = consistency.RULES
+    rules = (*consistency.RULES, _NO_CHECK_WITH_RAMP)
+
+    @property
+    def overload_check_seconds(self) -> float:
+        """Infinite where there is no check."""
+        if self.overload_check is not None:
+            return seconds(self.overload_check) or math.inf
+        checked = self.ramp == Ramp() and seconds(self.interval) <= LONGEST_CHECKED_INTERVAL
+        return USUAL_OVERLOAD_CHECK if checked else math.inf
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         consistency.check(self.functions, self.flows, self.sites, on_gateway=self.routing.gateway is not None)
+        if self.ramp != Ramp() and self.overload_check_seconds < math.inf:
+            raise FieldError(("overloadCheck",), _RAMP_IS_PER_INTERVAL)
         for name in self.algorithm.rhc.forecasts:
             require_known(("algorithm", "rhc", "forecasts", name), name, [flow.name for flow in self.flows], "flow")
         if (size := stored_bytes(self)) > MAX_SPEC_BYTES:
