@@ -5,7 +5,9 @@ of each file's series, from day FROM to day TO. Each target meets another size; 
 """
 
 import argparse
+from collections import Counter
 from dataclasses import replace
+from itertools import starmap
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +29,12 @@ CHAIN = spec(
     ]
 )
 PROBLEM = build_problem(CHAIN)
+VERDICTS = CHEAPER, DEARER, LOSES_LESS, LOSES_MORE = (
+    "Within the target, and no dearer than the best HPA",
+    "Within the target, but dearer",
+    "Over the target, but lost no more than an HPA of that cost",
+    "Over the target, and lost more",
+)
 
 
 def generated():
@@ -45,16 +53,25 @@ def recorded(argument):
     return Path(argument).name, np.nansum(trace.values, axis=1, keepdims=True)[first:last], step
 
 
-def compare(rates, step, target, mean, interval=PROBLEM.interval):
-    problem = replace(PROBLEM, unserved_target=target, interval=interval)
-    scenario = Scenario.regular(problem, rates / rates.mean() * mean, step)
-    score, setups = backtest(scenario, CHAIN.algorithm), hpa_setups(scenario)
-    best = best_hpa(setups, target)
-    cell = f"{score.cost / best.score.cost:.3f} at {score.unserved:.3%}" if best else f"{score.unserved:.3%}"
-    if best and score.unserved <= target:
-        return cell
-    equal = least_unserved(setups, score.cost)
-    return f"{cell}; no HPA costs so little" if equal is None else f"{cell}; an HPA of that cost {equal:.3%}"
+def judge(rates, step, cases, problem):
+    """Yields each case's cell and verdict."""
+    setups = {}  # by size, since an HPA knows nothing of the target
+    for target, mean in cases:
+        scenario = Scenario.regular(replace(problem, unserved_target=target), rates / rates.mean() * mean, step)
+        if mean not in setups:
+            setups[mean] = hpa_setups(scenario)
+        score, best = backtest(scenario, CHAIN.algorithm), best_hpa(setups[mean], target)
+        cell = f"{score.cost / best.score.cost:.3f} at {share(score.unserved)}" if best else share(score.unserved)
+        if score.unserved <= target:
+            yield cell, DEARER if best and score.cost > best.score.cost else CHEAPER
+        elif (equal := least_unserved(setups[mean], score.cost)) is None:
+            yield f"{cell}; no HPA costs so little", LOSES_LESS
+        else:
+            yield f"{cell}; an HPA of that cost {share(equal)}", LOSES_LESS if score.unserved <= equal else LOSES_MORE
+
+
+def share(unserved):
+    return f"{unserved:.{4 if unserved < 0.0002 else 3}%}"
 
 
 def main():
@@ -62,14 +79,22 @@ def main():
     parser.add_argument("files", nargs="*", metavar="FILE[:FROM:TO]")
     parser.add_argument("--all", action="store_true")
     parser.add_argument("--interval", type=float, default=PROBLEM.interval, help="seconds between decisions")
+    parser.add_argument("--overload-check", type=float, default=PROBLEM.overload_check, help="seconds; 0 for none")
     asked = parser.parse_args()
+    problem = replace(PROBLEM, interval=asked.interval, overload_check=asked.overload_check or np.inf)
     cases = [(t, mean) for t in SIZES for mean in SIZES.values()] if asked.all else list(SIZES.items())
-    rows = (
-        (name, *(compare(rates, step, *case, asked.interval) for case in cases))
-        for name, rates, step in (map(recorded, asked.files) if asked.files else generated())
-    )
+    tally = Counter()
+
+    def row(name, rates, step):
+        cells, verdicts = zip(*judge(rates, step, cases, problem), strict=True)
+        tally.update(zip(verdicts, (target for target, _ in cases), strict=True))
+        return name, *cells
+
+    rows = starmap(row, map(recorded, asked.files) if asked.files else generated())
     header = ("Traffic", *(f"Target {100 * target:g}%, mean rate {mean}" for target, mean in cases))
     print_table(header, rows, "Cost as a multiple of the best HPA's, at the share left unserved")
+    counts = ((verdict, *(tally[verdict, target] for target in SIZES)) for verdict in VERDICTS)
+    print_table(("Cases", *(f"Target {100 * target:g}%" for target in SIZES)), counts)
 
 
 if __name__ == "__main__":
