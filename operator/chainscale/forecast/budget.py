@@ -22,7 +22,7 @@ LARGEST_NOISE, LARGEST_JUMP = 2.6, 0.2
 JUMP_WEIGHT, JUMP_PATIENCE = 2.0, 4 * DAY
 
 # The record starts with this many lead times of well-behaved errors.
-FIRST_RECORD, FIRST_RECORD_WORTH = 0.5 * (1 + HEADROOMS / 6.13) ** -12.4, 2600.0
+FIRST_RECORD, FIRST_RECORD_WORTH = 0.5 * (1 + HEADROOMS / 6.4) ** -12.4, 2600.0
 
 # Headroom that is bought after a jump seldom meets the next, and an HPA of that cost would lose less. So the record may
 # ask for no more than a heavy tail of noise explains, until weeks have shown that the jumps are a habit.
@@ -31,11 +31,11 @@ HEAVY_TAIL_POWER, HEAVY_TAIL_WIDTH, HEAVY_TAIL_START = 53.0, 22.8, 0.97
 LEAN, LEAN_NOISE, SKEW = 0.5, 0.3, 0.93
 HABIT = 30 * DAY
 
-SPEND, MOST_SPEND = 0.7, 2.5  # of the target: at an even balance, and with a large surplus
-RESPONSE = 3.4
+SPEND, MOST_SPEND = 0.75, 2.5  # of the target: at an even balance, and with a large surplus
+RESPONSE = 2.5
 FIRST_RESERVE, RESERVE = 0.27, 1.95  # days of the budget: at once, and more after a day
 RESERVE_GROWTH, RESERVE_RARITY = 0.5, 0.255
-DEEPEST_DEBT = 0.55  # reserves; the rest is written off, since no later headroom would win it back
+DEEPEST_DEBT = 0.5  # reserves; the rest is written off, since no later headroom would win it back
 
 
 @dataclass(frozen=True, eq=False)

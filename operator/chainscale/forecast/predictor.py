@@ -20,7 +20,7 @@ FIRST_WEIGHTS = np.array([0.53, 0.16, 0.13, -0.025, 0.04])  # the last sample, t
 FIRST_WEIGHTS_WORTH = 2.0  # lead times of evidence
 OUTLIER = 1.4  # spreads; a larger error counts for no more in the fit
 LEVERAGE = 400.0  # squared spreads; nor does a sample this far from its averages
-DROP_TRUST = 0.37  # of a sample below the forecast, since too low a forecast is the dearer mistake
+DROP_TRUST = 0.42  # of a sample below the forecast, since too low a forecast is the dearer mistake
 DIP = 10.0  # spreads; slow averages follow a drop only so far at once, since stalled traffic comes back
 NEW_LEVEL = 12.0  # spreads; a larger jump is no noise, and every average moves with it
 
@@ -37,8 +37,8 @@ BIAS_SPAN, BIAS_FADE, BIAS_NOISE, BIAS_GAIN = 4.0, 180.0, 0.65, 1.35
 LARGEST_BIAS = 7.5
 
 # It also shows as quick averages above slower ones, or as a sample above the quickest: the rise is carried forward.
-TREND_NOISE, TREND_GAIN = 0.92, 0.65
-LEAP_NOISE, LEAP_GAIN = 1.13, 0.43
+TREND_NOISE, TREND_GAIN = 0.92, 0.8
+LEAP_NOISE, LEAP_GAIN = 1.13, 0.5
 
 USUAL_SPAN = 5000.0  # of the level that a crowd is measured against
 
