@@ -32,6 +32,7 @@ from tests.kube.wide import wide_chain
 
 MIB = 2**20
 MOVING = 10  # every tenth chain's traffic swings by half; the others' only trembles
+CALM_SECONDS = 10
 
 
 def small_chain(number):
@@ -51,6 +52,17 @@ async def scrape(session, port):
                 if sample.name == "chainscale_desired_replicas":
                     totals[tuple(sample.labels[key] for key in ("chain", "function", "site"))] = sample.value
         return totals
+
+
+async def until_calm(session, port):
+    """Learning from history outlasts readiness and fills the core, so it has ended once the core is half idle."""
+    used = (await scrape(session, port))["process_cpu_seconds_total"]
+    for _ in range(900 // CALM_SECONDS):
+        await asyncio.sleep(CALM_SECONDS)
+        earlier, used = used, (await scrape(session, port))["process_cpu_seconds_total"]
+        if used - earlier < CALM_SECONDS / 2:
+            return
+    raise SystemExit("the operator still fills its core after 15 minutes")
 
 
 async def items(api, kind):
@@ -84,6 +96,8 @@ async def measure(servers, options):
                 raise SystemExit(f"{len(waiting)} chains are not ready: {condition(waiting[0], 'Ready')}\n{log}")
             await asyncio.sleep(5)
         to_ready = time.monotonic() - started
+        await until_calm(session, port)
+        to_calm = time.monotonic() - started
         before = await scrape(session, port)
         await asyncio.sleep(options.interval)
 
@@ -97,6 +111,7 @@ async def measure(servers, options):
         peak = next(line for line in Path(f"/proc/{operator.pid}/status").read_text().splitlines() if "VmHWM" in line)
         rows = [
             ("Until every chain is ready", f"{to_ready:.0f} s"),
+            ("Until every chain has learned its history", f"{to_calm:.0f} s"),
             (
                 "Leases lost (each resets the counts)",
                 (servers.folder / "operator.log").read_text().count("lost the Lease"),
