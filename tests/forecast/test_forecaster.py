@@ -5,32 +5,7 @@ from hypothesis import strategies as st
 
 from chainscale.forecast import Forecaster, history_wanted
 from tests.chains import flow, function, problem
-
-DAY = 86400
-
-
-def chain(interval=30, startup=0.0, startup_time=30, **fields):
-    functions = [function("ids", capacity=5, startup=startup, startupTime=f"{startup_time}s")]
-    return problem(functions, interval=f"{interval}s", **fields)
-
-
-def pools(chain, rates, memory=None, start=0.0):
-    """The first function's capacity after each sample."""
-    forecaster, memory, result = Forecaster(chain), memory or {}, []
-    for n, rate in enumerate(rates):
-        memory = forecaster.observe(memory, start + n * chain.interval, np.atleast_1d(rate).astype(float))
-        result.append(forecaster.target(memory).pool[0])
-    return np.array(result)
-
-
-def unserved(rates, capacity):
-    """For a startup of one interval: a replica serves from the second sample after it was asked for."""
-    ready = np.minimum(capacity[:-2], capacity[1:-1])
-    return np.maximum(rates[2:] - ready, 0).sum() / rates[2:].sum()
-
-
-def noisy(samples, noise, seed=0):
-    return 1 + noise * np.random.default_rng(seed).standard_normal(samples)
+from tests.forecast.samples import DAY, chain, noisy, pools, unserved
 
 
 def test_constant_traffic_ends_with_no_headroom():

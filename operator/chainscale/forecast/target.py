@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from chainscale.forecast import budget, ceiling, exposure, mix, seasons
+from chainscale.forecast import budget, ceiling, exposure, mix, rhythm, seasons
 from chainscale.forecast.holding import Holding
 from chainscale.forecast.predictor import Prediction, Predictor
 from chainscale.forecast.risk import Risk
@@ -61,8 +61,10 @@ class Forecaster:
         seconds = min(max(time - known.get("time", time - problem.interval), 1e-3), 2 * problem.interval)
         values = self._series @ rates
         known["time"] = time
-        known["predictor"], prediction = self._predictor.observe(known.get("predictor", {}), time, values)
         known["seasons"] = seasons.record(known.get("seasons", {}), time - 1, values)  # a sample tells of the past
+        known["rhythm"] = rhythm.observe(known.get("rhythm", {}), time - 1, values)
+        irregular = np.maximum(values - known["rhythm"]["offset"], 0)
+        known["predictor"], prediction = self._predictor.observe(known.get("predictor", {}), time, irregular)
         known["mix"] = mix.observe(known.get("mix", {}), seconds / self._lead, rates)
         known["ceiling"] = ceiling.observe(known.get("ceiling", {}), seconds, values, running=provided is not None)
 
@@ -79,8 +81,10 @@ class Forecaster:
 
     def _provide(self, known: Memory, seconds: float, values: Floats, prediction: Prediction, worth: Floats) -> Memory:
         problem, time, headroom = self._problem, known["time"], known["budget"]["headroom"]
-        surge = seasons.surge(known["seasons"], time + self._lead - 1, prediction.mean, SURGE_NOISE * prediction.spread)
-        mean = np.maximum(prediction.mean + LIFT * prediction.spread, surge)
+        level = np.maximum(prediction.mean + known["rhythm"]["offset"], 0)
+        surge = seasons.surge(known["seasons"], time + self._lead - 1, level, SURGE_NOISE * prediction.spread)
+        coming = np.maximum(prediction.mean + rhythm.highest(known["rhythm"], time, self._lead), 0)
+        mean = np.maximum(coming + LIFT * prediction.spread, surge)
         least = np.maximum(np.minimum(values, mean) * (1 - min(SHED * known["budget"]["allowed"], 0.2)), surge)
         most = ceiling.ceiling(known["ceiling"], self._lead / problem.interval)
         high = np.maximum(values, mean + max(headroom, 0) * prediction.spread)

@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+
+from chainscale.forecast import Forecaster, rhythm
+from tests.forecast.samples import chain, noisy, pools, unserved
+
+HOUR = 120  # samples
+CHAIN = chain(startup=0.1)
+
+
+def hourly(hours, size=300.0, minute=0):
+    """A job of two minutes in every hour."""
+    return np.where((np.arange(hours * HOUR) - 1 - 2 * minute) % HOUR < 4, size, 0)
+
+
+def learned(rates):
+    memory = {}
+    for n, rate in enumerate(rates):
+        memory = rhythm.observe(memory, 30.0 * n - 1, np.array([rate]))
+    return memory
+
+
+@pytest.mark.parametrize("minute", [0, 17, 59])
+def test_an_hourly_job_finds_replicas_ready_and_leaves_none_behind(minute):
+    rates = 200 * noisy(12 * HOUR, 0.02) + hourly(12, minute=minute)
+    capacity = pools(CHAIN, rates)
+    assert unserved(rates[: 2 * HOUR], capacity[: 2 * HOUR]) > 0.01
+    assert unserved(rates[-4 * HOUR :], capacity[-4 * HOUR :]) <= 0.001
+    assert np.median(capacity[-4 * HOUR :]) <= 230
+
+
+def test_a_job_with_no_other_traffic_is_served_too():
+    rates = hourly(12, minute=17)
+    assert unserved(rates[-4 * HOUR :], pools(CHAIN, rates)[-4 * HOUR :]) <= 0.001
+
+
+def test_history_teaches_it_before_the_first_decision():
+    rates = 200 * noisy(9 * HOUR, 0.02) + hourly(9, minute=30)
+    memory = Forecaster(CHAIN).replay(30.0 * np.arange(8 * HOUR), rates[: 8 * HOUR, None])
+    assert unserved(rates[-HOUR:], pools(CHAIN, rates[-HOUR:], memory, start=8 * 3600)) <= 0.001
+
+
+def test_a_job_that_has_ended_is_forgotten_within_a_day():
+    rates = 200 * noisy(48 * HOUR, 0.02) + np.concatenate([hourly(24), np.zeros(24 * HOUR)])
+    assert pools(CHAIN, rates)[-HOUR:].max() <= 240
+
+
+def test_the_shape_is_that_of_the_job_whatever_the_day_and_one_accident_do():
+    wave = 1000 + 300 * np.sin(2 * np.pi * np.arange(24 * HOUR) / (24 * HOUR))
+    rates = wave * noisy(24 * HOUR, 0.002) + hourly(24, minute=17)
+    rates[20 * HOUR + 80 : 20 * HOUR + 90] += 5000
+    [shape] = learned(rates)["shape"]
+    assert shape - np.median(shape) == pytest.approx(np.where(np.isin(np.arange(60), [17, 18]), 300, 0), abs=15)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_has_no_rhythm(seed):
+    assert np.ptp(learned(200 * noisy(24 * HOUR, 0.1, seed))["shape"]) < 200 * 0.1
+
+
+def test_a_change_while_the_operator_was_away_is_no_rhythm():
+    memory = {}
+    for time in range(0, 12 * 3600, 30):
+        if time % 3600 < 2400:
+            memory = rhythm.observe(memory, time, np.array([100.0 + 50 * (time // 3600)]))
+    assert not memory["shape"].any()
+
+
+def test_a_repeated_sample_stays_a_repeat():
+    memory = learned(200 + hourly(6, minute=1))
+    later = rhythm.observe(rhythm.observe(memory, 6 * 3600 + 29, np.array([200.0])), 6 * 3600 + 89, np.array([200.0]))
+    assert later["offset"] == memory["offset"]
+    assert rhythm.highest(later, 6 * 3600 + 90, lead=60) - later["offset"] == pytest.approx(300, rel=0.02)
