@@ -33,7 +33,7 @@ HABIT = 30 * DAY
 
 SPEND, MOST_SPEND = 0.75, 2.5  # of the target: at an even balance, and with a large surplus
 RESPONSE = 2.5
-FIRST_RESERVE, RESERVE = 0.27, 1.95  # days of the budget: at once, and more after a day
+FIRST_RESERVE, RESERVE = 0.27, 1.5  # days of the budget: at once, and more after a day
 RESERVE_GROWTH, RESERVE_RARITY = 0.5, 0.255
 DEEPEST_DEBT = 0.5  # reserves; the rest is written off, since no later headroom would win it back
 

@@ -11,8 +11,9 @@ SPRINT_NOISE, SPRINT_DOUBT = 0.92, 0.14
 # People in a crowd act together, so its jumps grow with its size, however smooth it has been.
 CROWDED, CROWD_DOUBT = 1.45, 0.02  # times the usual level, and a share of the traffic beyond that
 
-# Large traffic has little noise, but still moves by a few percent at once.
-STEADY_DOUBT = 0.018  # of the mean
+# Large traffic has little noise, but still moves by a few percent at once, and by no less in a quiet hour.
+STEADY_DOUBT = 0.018  # of the mean, or of the usual level
+QUIETEST = 3.0  # the usual level counts up to so many times the mean, so traffic that has left keeps few replicas
 
 
 def widened(entry: Memory) -> Floats:
@@ -22,5 +23,6 @@ def widened(entry: Memory) -> Floats:
     climb = CLIMB_DOUBT * np.maximum(recent - CLIMB_NOISE * spread, 0)
     sprint = SPRINT_DOUBT * np.maximum(quick - recent - SPRINT_NOISE * spread, 0)
     crowd = CROWD_DOUBT * np.maximum(mean - CROWDED * entry["usual"], 0)
-    wide: Floats = np.hypot(spread + climb + sprint + crowd, STEADY_DOUBT * mean)
+    steady = STEADY_DOUBT * np.minimum(np.maximum(entry["usual"], mean), QUIETEST * mean)
+    wide: Floats = np.hypot(spread + climb + sprint + crowd, steady)
     return wide

@@ -13,7 +13,7 @@ from chainscale.model.room import SLACK
 
 PATIENCE = 0.5  # of a start, where traffic is known
 # Under risk, headroom already keeps replicas through lulls, and one high sample should not start one.
-RISKY_PATIENCE, FILLING = 0.135, 0.11
+RISKY_PATIENCE, FILLING = 0.17, 0.1
 LONGEST_HOLD = 86400.0  # seconds
 
 

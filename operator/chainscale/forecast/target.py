@@ -13,8 +13,9 @@ from chainscale.forecast.predictor import Prediction, Predictor
 from chainscale.forecast.risk import Risk
 from chainscale.model import Floats, Memory, Problem
 
-SHED = 2.0  # times the allowed share: the most that the pool may fall short of traffic that is both seen and expected
+SHED = 4.0  # times the allowed share: the most that the pool may fall short of traffic that is both seen and expected
 LIFT = 0.5  # spreads; replicas are weighed as if the forecast were this much higher, since rises outrun falls
+COARSE = 4.0  # spreads; a replica this large halves the lift, since rounding up leaves room of its own
 SURGE_NOISE = 4.0  # spreads
 DRIFT = 0.03  # of all traffic: the mix must move this far before the demand is restated
 MARGIN = 3.0  # times a flow's noise
@@ -91,7 +92,8 @@ class Forecaster:
 
         by_series = np.array([values, least, most, high, mean, prediction.spread])
         load, least, most, high, mean, spread = by_series[:, self._series_of] * self._size
-        expected = replace(prediction, mean=mean, spread=spread, change=prediction.change[self._series_of])
+        rounding_room = LIFT * spread * self._holding.unit / (self._holding.unit + COARSE * spread)
+        expected = replace(prediction, mean=mean - rounding_room, spread=spread, change=prediction.change[self._series_of])
         risk = Risk(load, expected, headroom, self._holding.price / np.maximum(worth, 1e-12) * (self._size > 0))
         holding = self._holding.update(known["holding"], seconds, least, most, risk)
         pool = self._holding.capacity(holding)
