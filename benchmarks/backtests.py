@@ -43,6 +43,8 @@ def generated():
     crowds = building_crowds(rows, 60, [15, 42, 62], 8)
     yield "Crowds that build to 8x in 40 min", daily_traffic(rows, step=60, seed=32) * crowds, 60
     yield "Instant jumps to 1.6x", daily_traffic(rows // 2, step=120, swing=0.6, crowds_per_day=1, crowd_size=1.6), 120
+    job = 40.0 * (np.arange(rows) % 60 < 2)[:, None]
+    yield "A job of 40% for 2 min of every hour", daily_traffic(rows, step=60, seed=33) + job, 60
 
 
 def recorded(argument):

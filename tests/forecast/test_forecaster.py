@@ -19,6 +19,25 @@ def test_four_days_of_noise_lose_a_good_part_of_the_target_and_no_more(target):
     assert 0.4 * target < lost <= target
 
 
+@pytest.mark.parametrize(
+    ("target", "load"), [(0.01, 10.15), (0.01, 10.3), (0.01, 10.8), (0.001, 10.03), (0.001, 10.08)]
+)
+def test_a_load_just_above_two_replicas_costs_no_more_than_three(target, load):
+    rates = load * noisy(2880, 0.002)
+    capacity = pools(chain(startup=0.15, unservedTarget=target), rates)
+    starts = np.maximum(np.diff(capacity), 0).sum() / 5
+    assert 24 * capacity.mean() / 5 + 0.15 * starts <= 24 * 3
+    assert starts < 24
+    assert unserved(rates, capacity) <= target
+
+
+def test_a_quiet_hour_keeps_the_headroom_of_a_usual_one():
+    day = np.concatenate([np.full(2000, 1000.0), np.linspace(1000, 400, 400), np.full(400, 400)])
+    night = pools(chain(unservedTarget=0.0001), day * noisy(2800, 0.002))[-100:].mean()
+    always = pools(chain(unservedTarget=0.0001), 400 * noisy(2800, 0.002))[-100:].mean()
+    assert night - 400 > 1.5 * (always - 400) > 0
+
+
 def test_a_crowd_that_builds_tenfold_in_half_an_hour_is_served():
     rates = 200 * 10 ** np.clip((np.arange(1000) - 800) / 60, 0, 1) * noisy(1000, 0.02)
     assert unserved(rates, pools(chain(startup=0.1), rates)) <= 0.001

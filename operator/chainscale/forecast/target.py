@@ -7,15 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from chainscale.forecast import budget, ceiling, exposure, mix, rhythm, seasons
+from chainscale.forecast import budget, ceiling, exposure, mix, rhythm, seasons, thrift
 from chainscale.forecast.holding import Holding
 from chainscale.forecast.predictor import Prediction, Predictor
 from chainscale.forecast.risk import Risk
 from chainscale.model import Floats, Memory, Problem
 
-SHED = 4.0  # times the allowed share: the most that the pool may fall short of traffic that is both seen and expected
 LIFT = 0.5  # spreads; replicas are weighed as if the forecast were this much higher, since rises outrun falls
-COARSE = 4.0  # spreads; a replica this large halves the lift, since rounding up leaves room of its own
 SURGE_NOISE = 4.0  # spreads
 DRIFT = 0.03  # of all traffic: the mix must move this far before the demand is restated
 MARGIN = 3.0  # times a flow's noise
@@ -39,6 +37,7 @@ def history_wanted(problem: Problem) -> list[tuple[float, float]]:
 class Forecaster:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._holding = problem, Holding(problem)
+        self._target = max(problem.unserved_target, 1e-7)
         # Functions that the same flows pass in the same proportions share one series.
         self._size = problem.usage.max(1)
         shares = problem.usage / np.maximum(self._size, 1e-300)[:, None]
@@ -77,7 +76,7 @@ class Forecaster:
         by_series = np.bincount(self._series_of, worth * self._size).astype(float)
         stages = float(passing.sum() / level.sum())
         entry = budget.Entry(seconds, float(rates.sum()), lost, spilled, prediction, by_series, stages)
-        known["budget"] = budget.settle(known.get("budget", {}), entry, max(problem.unserved_target, 1e-7), self._lead)
+        known["budget"] = budget.settle(known.get("budget", {}), entry, self._target, self._lead)
         return {**known, **self._provide(known, seconds, values, prediction, worth)}
 
     def _provide(self, known: Memory, seconds: float, values: Floats, prediction: Prediction, worth: Floats) -> Memory:
@@ -86,14 +85,16 @@ class Forecaster:
         surge = seasons.surge(known["seasons"], time + self._lead - 1, level, SURGE_NOISE * prediction.spread)
         coming = np.maximum(prediction.mean + rhythm.highest(known["rhythm"], time, self._lead), 0)
         mean = np.maximum(coming + LIFT * prediction.spread, surge)
-        least = np.maximum(np.minimum(values, mean) * (1 - min(SHED * known["budget"]["allowed"], 0.2)), surge)
         most = ceiling.ceiling(known["ceiling"], self._lead / problem.interval)
         high = np.maximum(values, mean + max(headroom, 0) * prediction.spread)
 
-        by_series = np.array([values, least, most, high, mean, prediction.spread])
-        load, least, most, high, mean, spread = by_series[:, self._series_of] * self._size
-        rounding_room = LIFT * spread * self._holding.unit / (self._holding.unit + COARSE * spread)
-        expected = replace(prediction, mean=mean - rounding_room, spread=spread, change=prediction.change[self._series_of])
+        by_series = np.array([values, coming, surge, most, high, mean, prediction.spread])
+        load, coming, surge, most, high, mean, spread = by_series[:, self._series_of] * self._size
+        spending = known["budget"]["allowed"] / self._target
+        held = self._holding.capacity(known["holding"]) if known["holding"] else 0.0
+        least = np.maximum(thrift.least_capacity(np.minimum(load, coming), held, spending, self._target), surge)
+        mean = mean - LIFT * spread * thrift.lift_saved(spread, self._holding.unit, spending)
+        expected = replace(prediction, mean=mean, spread=spread, change=prediction.change[self._series_of])
         risk = Risk(load, expected, headroom, self._holding.price / np.maximum(worth, 1e-12) * (self._size > 0))
         holding = self._holding.update(known["holding"], seconds, least, most, risk)
         pool = self._holding.capacity(holding)
