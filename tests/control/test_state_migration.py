@@ -9,7 +9,8 @@ from chainscale.control import dump_state, load_state
 from tests.chains import function, spec
 from tests.steps import Run
 
-SAVED = {"ef1962c": "three_mean_errors.json.gz", "68f935a": "no_usual_level.json.gz"}  # by the commit that wrote it
+# By the commit that wrote it.
+SAVED = {"ef1962c": "three_mean_errors.json.gz", "68f935a": "no_usual_level.json.gz", "7897a03": "no_rhythm.json.gz"}
 CHAIN = spec([function("ids", 5, startup=0.05)])
 RATES = 500 * (1 + 0.1 * np.random.default_rng(0).standard_normal(220))
 
