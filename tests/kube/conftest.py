@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+from chainscale.control import Controller
 from tests.kube.virtual import VirtualLoop
 from tests.kube.world import World
 
@@ -32,3 +33,20 @@ def pytest_pycollect_makeitem(collector, name, obj):
     on_virtual_time.__dict__.update(obj.__dict__)
     setattr(collector.obj, name, on_virtual_time)
     return collector.ihook.pytest_pycollect_makeitem(collector=collector, name=name, obj=on_virtual_time)
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """The arguments of each step and warm-up."""
+    seen = {"step": [], "warm_up": []}
+
+    def spying(original):
+        def spy(self, state, *arguments):
+            seen[original.__name__].append(arguments)
+            return original(self, state, *arguments)
+
+        return spy
+
+    for name in seen:
+        monkeypatch.setattr(Controller, name, spying(getattr(Controller, name)))
+    return seen

@@ -1,34 +1,14 @@
 """Modes, inputs, and objects that others touch."""
 
 import base64
-from concurrent.futures import Future
 
-import numpy as np
 import pytest
 
-from chainscale.control import Controller
 from chainscale.metrics import QueryError
 from tests.kube.virtual import merged, now
 from tests.kube.world import function
 
 APPLIED = ("deployments", "services", "httproutes", "poddisruptionbudgets")
-
-
-@pytest.fixture
-def calls(monkeypatch):
-    """The arguments of each step and warm-up."""
-    seen = {"step": [], "warm_up": []}
-
-    def spying(original):
-        def spy(self, state, *arguments):
-            seen[original.__name__].append(arguments)
-            return original(self, state, *arguments)
-
-        return spy
-
-    for name in seen:
-        monkeypatch.setattr(Controller, name, spying(getattr(Controller, name)))
-    return seen
 
 
 async def test_preview_writes_only_status_events_and_its_state(world):
@@ -151,28 +131,6 @@ async def test_the_users_forecast_reaches_the_step(world, calls):
     options = {"forecasts": {"web": "ahead"}, "window": 3, "horizon": 4}
     await world.create(algorithm={"name": "rhc", "rhc": options}, settle=1)
     assert calls["step"][0][0].user_forecast.tolist() == [[21]] * 4
-
-
-@pytest.mark.parametrize(("latency", "steps_before"), [(0, False), (9, True)])
-async def test_history_is_learned_once_and_delays_the_first_decision_little(world, calls, latency, steps_before):
-    world.answers["web"], world.history_latency = 14, latency
-    await world.create(settle=6)
-    assert calls["step"]
-    assert bool(calls["warm_up"]) != steps_before
-    await world.run(200)
-    world.stop()
-    await world.start()
-    await world.run(30)
-    ((times, rates),) = calls["warm_up"]
-    assert (np.diff(times) > 0).all()
-    assert np.nanmax(rates) == 14
-
-
-async def test_scaling_does_not_wait_for_history_to_be_learned(world):
-    world.learner.submit = lambda *_: Future()
-    await world.create()
-    world.answers["web"] = 95
-    await world.until(lambda: world.placement().total() >= 10, 15)
 
 
 async def test_a_rotated_secret_is_read_and_never_shown(world):

@@ -46,6 +46,7 @@ class World:
         self.api, self.telemetry = FakeApi(), Telemetry()
         self.answers = {"web": 15.0}  # by query: a number, or an error
         self.latency = self.history_latency = 0.0
+        self.history_fault = lambda seconds: None  # the error for a query over so long a time, if any
         self.learner = InLine()
         self.secrets = None  # as last given to Prometheus
         self.broken = {}  # why pods do not start, by site
@@ -149,6 +150,8 @@ class World:
     async def history(self, query, start, end, step):
         """Twenty minutes of the present rate. Headroom is then small, however the forecast is tuned."""
         await asyncio.sleep(self.history_latency)
+        if fault := self.history_fault(end - start):
+            raise fault
         times = np.arange(start, end + 1e-6, step)
         times = times[times > EPOCH - 1200]
         return times, np.full(len(times), await self.value(query))

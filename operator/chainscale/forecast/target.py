@@ -34,6 +34,11 @@ def history_wanted(problem: Problem) -> list[tuple[float, float]]:
     return [seasonal, recent] if recent[0] < seasonal[0] else [(seasonal[0], problem.interval)]
 
 
+def knows_traffic(problem: Problem, memory: Memory) -> bool:
+    """Whether what was learned is of this chain's flows, and so outlives the edit that led to it."""
+    return Forecaster(problem).knows(memory)
+
+
 class Forecaster:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._holding = problem, Holding(problem)
@@ -125,7 +130,7 @@ class Forecaster:
 
     def outlook(self, memory: Memory, ahead: Floats) -> Floats | None:
         """[T, K] The rates expected so many seconds ahead, with no headroom."""
-        if memory.get("traffic") != self._traffic_key:
+        if not self.knows(memory):
             return None
         if self._shape is None or self._shape.past is not memory["seasons"]["past"]:
             self._shape = seasons.Shape(memory["seasons"])
@@ -150,14 +155,17 @@ class Forecaster:
             memory = self.observe(memory, time, row)
         return {**memory, "replicas": None}  # so that the next sample starts from the replicas that really run
 
+    def knows(self, memory: Memory) -> bool:
+        return bool(memory.get("traffic") == self._traffic_key)
+
     def _fits(self, memory: Memory) -> bool:
-        return bool(memory.get("traffic") == self._traffic_key and memory.get("replicas") == self._replica_key)
+        return self.knows(memory) and memory.get("replicas") == self._replica_key
 
     def _fitting(self, memory: Memory, provided: Floats | None) -> Memory:
         """What still applies after an edit of the chain, or a loss of the state."""
         if self._fits(memory):
             return memory
-        kept = memory if memory.get("traffic") == self._traffic_key else {}
+        kept = memory if self.knows(memory) else {}
         holding = {} if provided is None else self._holding.resume(provided)
         return {**kept, "traffic": self._traffic_key, "replicas": self._replica_key, "holding": holding, "pools": []}
 

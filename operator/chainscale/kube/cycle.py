@@ -5,9 +5,7 @@ import random
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
-
-from chainscale.control import Controller, State, StateError, dump_state, history_wanted
+from chainscale.control import StateError, dump_state
 from chainscale.errors import InputError
 from chainscale.kube.api import Api, ApiError
 from chainscale.kube.cluster import Cluster
@@ -22,11 +20,11 @@ from chainscale.kube.readings import Reader, Reading
 from chainscale.kube.reporter import Reporter
 from chainscale.kube.saved import SavedState
 from chainscale.kube.status import clipped, timestamp
+from chainscale.kube.warming import Warming
 from chainscale.spec import ChainSpec, parse_spec, seconds
 
 SAVE_EVERY = 180.0
 PROMISES = ("guarantee", "episodeStart", "lapses")  # facts that status must not take back after a restart
-HISTORY_WAIT = 5.0  # then the first decision goes ahead, and history is learned when it comes
 
 
 class Cycle:
@@ -46,6 +44,7 @@ class Cycle:
         self._clock = asyncio.get_running_loop().time
         self.decider = Decider(owner, cluster, services)
         self._lookout = Lookout(self._reader, self.decider)
+        self._warming = Warming(self._reader, self.decider, services, reporter)
         self.spec: ChainSpec | None = None  # the last valid one, which stays in force after a bad edit
         self.outcome: Outcome | None = None
         self._generation, self._invalid = 0, ""
@@ -53,7 +52,6 @@ class Cycle:
         self._failures = 0  # steps in a row
         self._due: float | None = None
         self._urgent = self._nodes_changed = self._loaded = False
-        self._warming: asyncio.Task[None] | None = None
         self._stored: tuple[object, float] = (None, 0.0)  # what was last saved, and when
 
     def edit(self, generation: int, spec: object) -> None:
@@ -77,8 +75,7 @@ class Cycle:
         self._wake.set()
 
     def close(self) -> None:
-        if self._warming:
-            self._warming.cancel()
+        self._warming.cancel()
 
     async def run(self) -> float | None:
         """Decides if it is time to, and answers when to run again."""
@@ -113,8 +110,7 @@ class Cycle:
         """The state may be to blame for a failed step, so try at once with less of it, and then with none."""
         self._failures += 1
         if self._failures == 2:
-            self.close()
-            self._warming = None
+            self._warming.cancel()
         if self._failures <= 2:
             self.decider.distrust(wholly=self._failures == 2)
             self.hurry()
@@ -148,14 +144,7 @@ class Cycle:
             self._note("the chain is paused", changed=False)
             return reading
 
-        if (
-            not self._warming
-            and not decider.state.forecast
-            and np.isfinite(reading.rates).all()
-            and not reading.assumed
-        ):
-            self._warming = asyncio.create_task(self._warm_up(spec))
-            await asyncio.wait([self._warming], timeout=HISTORY_WAIT)
+        await self._warming.before_step(spec, reading)
         before = decider.state
         decision = (await decider.step(spec, reading)).decision
         changed = decider.state.resized_since(before)
@@ -168,23 +157,6 @@ class Cycle:
     def _note(self, reason: str, changed: bool) -> None:
         note = {"time": timestamp(self._services.wall_clock()), "reason": clipped(reason)}
         self._notes = self._notes | {"lastDecision": note} | ({"lastChange": note} if changed else {})
-
-    async def _warm_up(self, spec: ChainSpec) -> None:
-        """Learning takes hundreds of times as long as a step, so it stays out of the way of every chain's steps."""
-        services, loop = self._services, asyncio.get_running_loop()
-        try:
-            async with services.learning_turns:
-                problem = self.decider.look(spec, self._cluster.census(self._owner)).problem
-                times, rates = await self._reader.history(spec, history_wanted(problem), services.wall_clock())
-                if not np.isfinite(rates).any():
-                    return
-                learned = await loop.run_in_executor(
-                    services.learner, lambda: Controller(problem, spec.algorithm).warm_up(State(), times, rates)
-                )
-            if spec is self.spec:
-                await self.decider.adopt_forecast(learned)
-        except Exception as error:  # history only helps
-            self._reporter.failed(error)
 
     async def _load(self) -> None:
         if not self._loaded:

@@ -16,7 +16,7 @@ from chainscale.kube.readings import Reading
 from chainscale.kube.setbacks import Setbacks
 from chainscale.kube.sites import Survey, alike, survey, with_limits
 from chainscale.kube.target import Target
-from chainscale.model import Floats, Ints
+from chainscale.model import Floats, Ints, Problem
 from chainscale.spec import ChainSpec
 
 T = TypeVar("T")
@@ -149,6 +149,9 @@ class Decider:
         cluster, owner = self._cluster, self._owner
         in_use = census.sites(owner, spec)
         return survey(spec, cluster.nodes.values(), cluster.usage_by_others(owner), in_use)
+
+    def problem_of(self, spec: ChainSpec) -> Problem:
+        return self.look(spec, self._cluster.census(self._owner)).problem
 
     async def solve(self, work: Callable[[], T]) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._services.solvers, work)

@@ -1,4 +1,4 @@
-"""Asks Prometheus for what a step needs: rates, prices, the user's forecast and, at a first start, history."""
+"""Asks Prometheus for what a step needs: rates, prices, the user's forecast and history."""
 
 import asyncio
 import base64
@@ -95,7 +95,9 @@ class Reader:
         self._source = source if np.isfinite(rates).all() else None
         return np.array(rates)
 
-    async def history(self, spec: ChainSpec, spans: list[tuple[float, float]], now: float) -> tuple[Floats, Floats]:
+    async def history(
+        self, spec: ChainSpec, spans: list[tuple[float, float]], now: float, faults: list[str] | None = None
+    ) -> tuple[Floats, Floats]:
         """[T] times and [T, K] rates, over spans of (seconds back, step), oldest first. A span that fails is a gap."""
         source = await self._connect(spec)
         times, rates = [np.empty(0)], [np.empty((0, len(spec.flows)))]
@@ -103,7 +105,9 @@ class Reader:
             if back - end >= step:
                 try:  # one query at a time: these are heavy, and every chain starts at once
                     series = [await source.history(f.query, now - back, now - end - step, step) for f in spec.flows]
-                except InputError:
+                except InputError as error:
+                    if faults is not None:
+                        faults.append(str(error))
                     continue
                 times.append(series[0][0])
                 rates.append(np.column_stack([values for _, values in series]))
