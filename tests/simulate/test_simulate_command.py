@@ -35,6 +35,16 @@ def test_json_and_decisions(chainscale):
     assert [(line["time"], line["replicas"]) for line in lines] == [(0, {"fw": {"a": 2}}), (7200, {"fw": {"a": 4}})]
 
 
+def test_a_warm_up_is_charged_to_no_option(chainscale):
+    Path("prices.csv").write_text("time,a\n2025-10-14T12:00Z,1\n2025-10-14T14:00Z,2\n")
+    flags = ("--timing", "ideal", "--prices", "prices.csv", "--warm-up", "90m", "--compare", "--json")
+    result = chainscale(*RUN, *flags)
+    figures = json.loads(result.out)
+    assert (figures["running"], figures["starts"]) == (pytest.approx(2 * 0.5 + 4 * 2), 2)
+    assert figures["compare"]["peak"]["cost"] == pytest.approx(4 * 0.5 + 4 * 2)
+    assert "90 minutes before this period served as history" in result.err
+
+
 def test_compare(chainscale):
     figures = json.loads(chainscale(*RUN, "--compare", "--json").out)
     others = figures["compare"]
@@ -55,6 +65,8 @@ def test_compare(chainscale):
         ((*RUN, "--since", "1d"), "go with --prometheus"),
         ((*RUN[:3], "absent.csv"), "absent.csv: cannot read it"),
         ((*RUN[:3], "."), "cannot read it"),
+        ((*RUN, "--warm-up", "3h"), "the traffic lasts 3 hours"),
+        ((*RUN, "--warm-up", "soon"), "--warm-up 'soon': write a duration"),
         ((*RUN, "--algorithm", "magic"), "orfa"),
         ((*RUN, "--rounding", "magic"), "sticky"),
         ((*RUN, "--column", "web"), "equals sign"),

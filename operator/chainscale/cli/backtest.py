@@ -5,7 +5,7 @@ from pathlib import Path
 
 from chainscale.cli.outfile import output_file
 from chainscale.cli.progress import progress
-from chainscale.control import Decision, decision_line
+from chainscale.control import Decision, State, decision_line
 from chainscale.errors import InputError
 from chainscale.policies import POLICIES
 from chainscale.rounding import ROUNDINGS
@@ -36,6 +36,7 @@ def run_backtest(
     as_json: bool,
     decisions: Path | None,
     report: Path | None,
+    state: State | None = None,
 ) -> None:
     setting = f"{algorithm.name}, {algorithm.rounding} rounding, {timing} timing"
     history = History(scenario) if report else None
@@ -46,7 +47,9 @@ def run_backtest(
                 print(json.dumps(decision_line(scenario.problem, time, decision)), file=lines)
 
             on_change = write if lines else None
-            score = backtest(scenario, algorithm, timing, on_change=on_change, history=history, progress=advance)
+            score = backtest(
+                scenario, algorithm, timing, state=state, on_change=on_change, history=history, progress=advance
+            )
         comparison = _compare(scenario, timing, setting, score) if compare or report else None
         if page and comparison and history:
             from chainscale.simulate.report import render_report

@@ -28,7 +28,7 @@ def fetch_history(
 ) -> tuple[Trace, Trace | None]:
     """Each flow's query, and the `priceQuery` of the sites that have one."""
     now = time.time()
-    stride = _duration("--step", step) if step else min(max(seconds(spec.interval), TICK), 60)
+    stride = parse_duration("--step", step) if step else min(max(seconds(spec.interval), TICK), 60)
     start, end = _moment("--since", since, now), min(now, _moment("--until", until, now)) if until else now
     start = np.ceil(start / stride) * stride
     if end - start < stride:
@@ -72,7 +72,7 @@ def fetch_history(
     return traffic, Trace(times, tuple(queries), prices)
 
 
-def _duration(flag: str, text: str) -> float:
+def parse_duration(flag: str, text: str) -> float:
     parts = re.findall(_PART, text) if re.fullmatch(f"(?:{_PART})+", text) else []
     length = sum(float(number) * _UNITS[unit] for number, unit in parts)
     if not 1 <= length <= MAX_DURATION:
@@ -85,5 +85,5 @@ def _moment(flag: str, text: str, now: float) -> float:
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:
-        return now - _duration(flag, text)
+        return now - parse_duration(flag, text)
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()

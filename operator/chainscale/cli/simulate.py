@@ -45,12 +45,17 @@ def simulate(
     time_unit: reading.TimeUnit = None,
     encoding: reading.Encoding = None,
     sheet: reading.Sheet = None,
+    warm_up: Annotated[
+        str | None, typer.Option(metavar="1d", help="Only learn from this much of the traffic, and test on the rest.")
+    ] = None,
 ) -> None:
     """Replay recorded traffic through the operator's own decisions, and see what it would have cost."""
     from chainscale.cli.backtest import choose_algorithm, run_backtest
+    from chainscale.cli.history import fetch_history, parse_duration
     from chainscale.cli.outfile import check_distinct
     from chainscale.cli.progress import progress
     from chainscale.model import build_problem
+    from chainscale.simulate import warmup
     from chainscale.simulate.inputs import build_scenario
     from chainscale.simulate.scenario import Timing
     from chainscale.simulate.traces import read_trace
@@ -63,6 +68,7 @@ def simulate(
     for flag, factor in (("--scale", scale), ("--price-scale", price_scale)):
         if not 0 < factor < math.inf:
             raise InputError(f"{flag} must be a number above 0.")
+    learning = None if warm_up is None else parse_duration("--warm-up", warm_up)
     check_distinct({"--decisions": decisions, "--report": report}, [chain, trace, prices])
     manifest = load_chain(chain)
     spec = manifest.spec
@@ -73,8 +79,6 @@ def simulate(
         with progress("Reading the trace"):
             traffic, factors = read_trace(trace, options), None
     else:
-        from chainscale.cli.history import fetch_history
-
         with progress("Querying Prometheus"):
             traffic, factors = fetch_history(spec, prometheus or "", since or "7d", until, step, with_prices=not prices)
     factors = read_trace(prices, options) if prices else factors
@@ -91,6 +95,10 @@ def simulate(
         scenario = scenario.with_note("Without --prices, sites that have a priceQuery keep their priceFactor.")
     if chosen.rhc.forecasts:
         scenario = scenario.with_note("A backtest does not run algorithm.rhc.forecasts: it uses the built-in forecast.")
+    state = None
+    if learning:
+        with progress("Learning from history"):
+            scenario, state = warmup.warm_up(scenario, learning, chosen, Timing(timing))
     reading.print_notes(scenario.notes)
     name = str(manifest.metadata.get("name", chain.stem))
-    run_backtest(name, scenario, chosen, Timing(timing), compare, as_json, decisions, report)
+    run_backtest(name, scenario, chosen, Timing(timing), compare, as_json, decisions, report, state)

@@ -31,7 +31,7 @@ def backtest(
     """Decide, and keep the accounts. `on_change` gets each decision that differs from the last, with its time."""
     timing = Timing(timing)
     live = timing is Timing.LIVE
-    controller = Controller(_on_grid(scenario.problem) if live else scenario.problem, algorithm)
+    controller = controller_for(scenario.problem, algorithm, timing)
     last = state or State()
     replicas_wait = live and scenario.problem.startup_time.any()
     ledger = None
@@ -52,6 +52,10 @@ def backtest(
             progress(time / scenario.duration)
     assert ledger is not None
     return ledger.close()
+
+
+def controller_for(problem: Problem, algorithm: Algorithm, timing: Timing) -> Controller:
+    return Controller(_on_grid(problem) if timing is Timing.LIVE else problem, algorithm)
 
 
 def _on_grid(problem: Problem) -> Problem:
