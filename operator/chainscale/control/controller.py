@@ -125,6 +125,7 @@ class Controller:
             exact=seen.exact_for is not None,
             user_forecast=seen.user_forecast,
             pool=target.pool,
+            site_room=target.site_room,
         )
 
     def _choose(self, state: State, slot: Slot) -> tuple[State, Plan, Ints]:
@@ -147,7 +148,7 @@ class Controller:
         if last is None:
             return Target(rates, self.problem.usage @ rates, np.zeros_like(rates))
         demand = np.where(rates > self._last_rates(state), np.maximum(last.demand, rates), last.demand)
-        return Target(demand, np.maximum(last.pool, self.problem.usage @ demand), last.margin)
+        return replace(last, demand=demand, pool=np.maximum(last.pool, self.problem.usage @ demand))
 
     def _learn(self, state: State, seen: Observation, rates: Floats, deployed: Ints | None) -> tuple[State, Target]:
         problem, forecaster = self.problem, self._forecaster
@@ -160,7 +161,7 @@ class Controller:
         if state.routing is not None and serving is not None and provided is not None:
             lost = _lost(problem, serving, state.routing, rates)
             spilled = lost and max(0.0, lost - pooled_loss(problem, provided, rates))
-        forecast = forecaster.observe(state.forecast, seen.time, rates, provided, spilled)
+        forecast = forecaster.observe(state.forecast, seen.time, rates, provided, spilled, serving)
         target = forecaster.target(forecast)
         assert target is not None
         kept = float(np.exp(-problem.interval / UNSERVED_WINDOW))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from chainscale.forecast.predictor import Prediction
+from chainscale.forecast.spill import SpillRisk
 from chainscale.model import Floats
 
 # Errors are given a fixed shape with a power tail. A learned shape cost more in backtests: it chases each accident.
@@ -16,7 +17,10 @@ class Risk:
     Arrays are by function; `dearness` is the price of capacity for one unit of offered traffic.
     """
 
-    def __init__(self, load: Floats, prediction: Prediction, headroom: float, dearness: Floats) -> None:
+    def __init__(
+        self, load: Floats, prediction: Prediction, headroom: float, dearness: Floats, spill: SpillRisk | None = None
+    ) -> None:
+        self._spill = spill if spill and spill.excess.any() else None
         self._spread = prediction.spread[:, None] + 1e-12
         self._mean, self._load = prediction.mean[:, None], load[:, None]
         self._repeat = ((1 - prediction.change) / (prediction.change + 1e-3))[:, None]
@@ -28,7 +32,7 @@ class Risk:
         """[M, n] The expected overflow beyond each capacity, in units of what that much capacity costs to run."""
         fresh = self._spread * _overflow((capacity - self._mean) / self._spread)
         priced: Floats = self._price * (fresh + self._repeat * np.maximum(self._load - capacity, 0))
-        return priced
+        return priced + self._spill(capacity - self._load) if self._spill else priced
 
 
 def _overflow(spreads: Floats) -> Floats:

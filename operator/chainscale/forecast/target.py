@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from chainscale.forecast import budget, ceiling, exposure, mix, rhythm, seasons, thrift
+from chainscale.forecast import budget, ceiling, exposure, mix, rhythm, seasons, spill, thrift
 from chainscale.forecast.holding import Holding
 from chainscale.forecast.predictor import Prediction, Predictor
 from chainscale.forecast.risk import Risk
-from chainscale.model import Floats, Memory, Problem
+from chainscale.model import Floats, Ints, Memory, Problem, SiteRoom
 
 LIFT = 0.5  # spreads; replicas are weighed as if the forecast were this much higher, since rises outrun falls
 SURGE_NOISE = 4.0  # spreads
 DRIFT = 0.03  # of all traffic: the mix must move this far before the demand is restated
-MARGIN = 3.0  # times a flow's noise
+MARGIN = 3.0  # times a flow's noise, until spill has a price
 REPLAYED = 1000  # samples
 
 
@@ -25,6 +25,7 @@ class Target:
     demand: Floats  # [K] forecast with headroom
     pool: Floats  # [M] capacity over all sites
     margin: Floats  # [K] room that routing leaves each flow, if it can
+    site_room: SiteRoom | None = None
 
 
 def history_wanted(problem: Problem) -> list[tuple[float, float]]:
@@ -53,14 +54,22 @@ class Forecaster:
         self._predictor = Predictor(self._lead, problem.interval)
         self._traffic_key = [[flow.name for flow in problem.flows], self._series.round(1).tolist()]
         self._replica_key = [list(problem.functions), self._holding.unit.tolist()]
+        self._can_spill = spill.possible(problem)
         self._shape: seasons.Shape | None = None
 
     def observe(
-        self, memory: Memory, time: float, rates: Floats, provided: Floats | None = None, spilled: float = 0.0
+        self,
+        memory: Memory,
+        time: float,
+        rates: Floats,
+        provided: Floats | None = None,
+        spilled: float = 0.0,
+        serving: Ints | None = None,
     ) -> Memory:
         """Learns from one sample and sizes the pool.
 
-        `provided` [M] is the capacity that served it, and `spilled` what single sites lost while others had room.
+        `provided` [M] is the capacity that served it, in the replicas `serving` [M, I], and `spilled` what single
+        sites lost while others had room.
         """
         problem, known = self._problem, dict(self._fitting(memory, provided))
         seconds = min(max(time - known.get("time", time - problem.interval), 1e-3), 2 * problem.interval)
@@ -70,11 +79,16 @@ class Forecaster:
         known["rhythm"] = rhythm.observe(known.get("rhythm", {}), time - 1, values)
         irregular = np.maximum(values - known["rhythm"]["offset"], 0)
         known["predictor"], prediction = self._predictor.observe(known.get("predictor", {}), time, irregular)
-        known["mix"] = mix.observe(known.get("mix", {}), seconds / self._lead, rates)
+        change = np.abs(rates - known.get("mix", {}).get("last", rates))
+        known["mix"] = flows = mix.observe(known.get("mix", {}), seconds / self._lead, rates)
+        spilled = spill.lasting(problem, seconds, spilled, self._target * float(rates.sum()))
+        sites = known.pop("spill", {})
+        if self._can_spill:
+            known["spill"] = spill.observe(sites, problem, seconds, self._lead, spilled, change, flows)
         known["ceiling"] = ceiling.observe(known.get("ceiling", {}), seconds, values, running=provided is not None)
 
         # The offered traffic that one unit of overflow at each function loses.
-        level = known["mix"]["level"] + 1e-12
+        level = flows["level"] + 1e-12
         passing = self._passing @ level
         worth = passing / np.maximum(problem.usage @ level, 1e-30)
         lost = exposure.lost(problem, known["pools"], time - seconds, time, rates, provided)
@@ -82,9 +96,17 @@ class Forecaster:
         stages = float(passing.sum() / level.sum())
         entry = budget.Entry(seconds, float(rates.sum()), lost, spilled, prediction, by_series, stages)
         known["budget"] = budget.settle(known.get("budget", {}), entry, self._target, self._lead)
-        return {**known, **self._provide(known, seconds, values, prediction, worth)}
+        return {**known, **self._provide(known, seconds, values, prediction, worth, serving)}
 
-    def _provide(self, known: Memory, seconds: float, values: Floats, prediction: Prediction, worth: Floats) -> Memory:
+    def _provide(
+        self,
+        known: Memory,
+        seconds: float,
+        values: Floats,
+        prediction: Prediction,
+        worth: Floats,
+        serving: Ints | None,
+    ) -> Memory:
         problem, time, headroom = self._problem, known["time"], known["budget"]["headroom"]
         level = np.maximum(prediction.mean + known["rhythm"]["offset"], 0)
         surge = seasons.surge(known["seasons"], time + self._lead - 1, level, SURGE_NOISE * prediction.spread)
@@ -100,14 +122,19 @@ class Forecaster:
         least = np.maximum(thrift.least_capacity(np.minimum(load, coming), held, spending, self._target), surge)
         mean = mean - LIFT * spread * thrift.lift_saved(spread, self._holding.unit, spending)
         expected = replace(prediction, mean=mean, spread=spread, change=prediction.change[self._series_of])
-        risk = Risk(load, expected, headroom, self._holding.price / np.maximum(worth, 1e-12) * (self._size > 0))
+        price, sites = self._holding.price, known.get("spill")
+        spilling = spill.risk(sites, problem, serving, price, spread, worth, known["budget"]) if sites else None
+        risk = Risk(load, expected, headroom, price / np.maximum(worth, 1e-12) * (self._size > 0), spilling)
         holding = self._holding.update(known["holding"], seconds, least, most, risk)
-        pool = self._holding.capacity(holding)
-        return {
+        pool, flows = self._holding.capacity(holding), known["mix"]["level"]
+        sized = {
             "holding": holding,
             "pools": exposure.remember(problem, known["pools"], time, pool),
-            "demand": self._demand(known.get("demand"), known["mix"]["level"], pool, high),
+            "demand": self._demand(known.get("demand"), flows, pool, high),
         }
+        if sites and spilling:
+            sized["spill"] = spill.settle(sites, problem, seconds, spilling, pool - load, flows)
+        return sized
 
     def know(self, memory: Memory, time: float, seconds: float, rates: Floats) -> tuple[Memory, Target]:
         """For rates that are known to hold for `seconds`: no headroom, but idle replicas are kept while that pays."""
@@ -126,7 +153,10 @@ class Forecaster:
     def target(self, memory: Memory) -> Target | None:
         if not self._fits(memory):
             return None
-        return Target(memory["demand"], memory["pools"][-1][1], MARGIN * memory["mix"]["noise"])
+        demand, pool = memory["demand"], memory["pools"][-1][1]
+        if sites := memory.get("spill"):
+            return Target(demand, pool, spill.margin(sites), spill.site_room(sites))
+        return Target(demand, pool, MARGIN * memory["mix"]["noise"])
 
     def outlook(self, memory: Memory, ahead: Floats) -> Floats | None:
         """[T, K] The rates expected so many seconds ahead, with no headroom."""

@@ -5,7 +5,7 @@ from chainscale.model.build import build_problem
 from chainscale.model.cost import HourlyCost, hourly_cost, route_prices, served, switching_cost, traffic_change
 from chainscale.model.problem import NOWHERE, Flow, Problem
 from chainscale.model.routing import Routing
-from chainscale.model.slot import Plan, Slot
+from chainscale.model.slot import Plan, SiteRoom, Slot
 
 __all__ = [
     "NOWHERE",
@@ -17,6 +17,7 @@ __all__ = [
     "Plan",
     "Problem",
     "Routing",
+    "SiteRoom",
     "Slot",
     "build_problem",
     "hourly_cost",

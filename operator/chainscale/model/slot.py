@@ -8,6 +8,15 @@ from chainscale.model.routing import Routing
 
 
 @dataclass(frozen=True, eq=False)
+class SiteRoom:
+    """What it takes to serve flows at different sites, where their noise does not cancel."""
+
+    noise: Floats  # [K] a flow's usual change between two samples
+    room: Floats  # [M] that each site should have, in units of its noise
+    price: Floats  # [M] of one more unit of noise, an hour
+
+
+@dataclass(frozen=True, eq=False)
 class Slot:
     """What a policy and a rounding know when they decide."""
 
@@ -26,6 +35,7 @@ class Slot:
     exact: bool = False  # ideal timing: `rates` hold for the whole slot, and replicas start at once
     user_forecast: Floats | None = None  # [T, K] the user's own, per slot of the policy from now on; NaN if unknown
     pool: Floats | None = None  # [M] capacity wanted over all sites; it may pass what `demand` needs
+    site_room: SiteRoom | None = None  # None where rates are known, or their noise is not yet
 
 
 @dataclass(frozen=True, eq=False)

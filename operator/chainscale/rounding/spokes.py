@@ -4,23 +4,25 @@ import numpy as np
 
 from chainscale.model import NOWHERE, Floats, Ints, Problem, Routing, Slot
 from chainscale.model.room import SLACK
+from chainscale.rounding.noise import SiteNoise
 
 PAYBACK_HOURS = 2.0  # a move must pay for its starts within this time,
 PAYBACK_STARTS = 4.0  # or within this many times a start's worth of running, if that is longer
 
 
 class Spokes:
-    """The sites `at`, with `demand` routed as planned and `room` times the capacity that it needs.
+    """The sites `at`, with `demand` routed as planned. Each needs room for its `noise`, and is charged for it.
 
     Arrays here are [site, candidate, function].
     """
 
     def __init__(
-        self, problem: Problem, slot: Slot, routing: Routing, demand: Floats, room: float, hub: int, at: Ints
+        self, problem: Problem, slot: Slot, routing: Routing, demand: Floats, noise: SiteNoise, hub: int, at: Ints
     ) -> None:
         running = problem.running * slot.prices
         capacity = problem.capacity[:, at].T[:, None]
-        self._load = routing.load(problem, demand)[:, at].T[:, None] / capacity * room
+        self._load = noise.capacity(demand)[:, at].T[:, None] / capacity
+        self._noise_cost = noise.cost[:, at].T[:, None]
         self._running = running[:, at].T[:, None]
         self._lower, self._upper = slot.lower[:, at].T[:, None], slot.upper[:, at].T[:, None]
         self._at_hub = running[:, hub] / problem.capacity[:, hub] * capacity
@@ -29,7 +31,7 @@ class Spokes:
         # Never quite free, so that a tie moves nothing.
         self._switch = np.minimum(switch / PAYBACK_HOURS, self._at_hub / PAYBACK_STARTS) + 1e-3 * self._at_hub
         self._switch += problem.reroute_cost * capacity / PAYBACK_HOURS
-        self._guest, self._guest_worth, self._guest_rate = _guests(problem, routing, demand, room, running, hub, at)
+        self._guest, self._guest_worth, self._guest_rate = _guests(problem, slot, routing, demand, noise, hub, at)
         self._before = None if slot.deployed is None else slot.deployed[:, at].T[:, None].astype(float)
         border, outbound, inbound = _diversion_costs(problem, routing, demand, hub)
         self._border, self._outbound, self._inbound = border[at, None], outbound[at, None], inbound[at, None]
@@ -62,7 +64,9 @@ class Spokes:
         spare = np.maximum(counts - kept * self._load, 0)
         guests = self._guest_traffic(spare)
         saved = (spare - guests * self._guest) * self._spare_worth
-        cost: Floats = ((1 - kept) * (self._border + self._load * self._at_hub) - saved).sum(2)
+        cost: Floats = ((1 - kept) * (self._border + self._load * self._at_hub) + kept * self._noise_cost - saved).sum(
+            2
+        )
         cost -= (guests * self._guest_worth)[..., 0]
         if kept.shape[2] > 1:
             drop = kept[..., None] - kept[..., None, :]
@@ -76,7 +80,7 @@ class Spokes:
 
 
 def _guests(
-    problem: Problem, routing: Routing, demand: Floats, room: float, running: Floats, hub: int, at: Ints
+    problem: Problem, slot: Slot, routing: Routing, demand: Floats, noise: SiteNoise, hub: int, at: Ints
 ) -> tuple[Floats, Floats, Floats]:
     """For each site, the flow at the hub that it could best take over whole with its spare replicas.
 
@@ -90,11 +94,12 @@ def _guests(
     travel += (
         problem.delay_cost / np.maximum(demand, 1e-9) * (ms[problem.source, sites] + ms[sites, problem.destination])
     )
-    hosting = (running / problem.capacity).T[sites[:, 0]] @ problem.usage * room
-    worth = np.clip(hosting[-1] + travel[-1] - travel[:-1], 0, hosting[:-1])
+    usage, unrest = noise.apart(demand)
+    hosting = (problem.running * slot.prices / problem.capacity).T[sites[:, 0]] @ usage
+    worth = np.clip(hosting[-1] + travel[-1] - travel[:-1] - unrest, 0, hosting[:-1])
     one_replica = 1 / (problem.usage / problem.capacity[:, hub, None]).max(0)
     best = (worth / np.maximum(hosting[:-1], 1e-300) * np.minimum(rate / one_replica, 1)).argmax(1)
-    needs = room * problem.usage.T[best] / problem.capacity[:, at].T
+    needs = usage.T[best] / problem.capacity[:, at].T
     saving = worth[np.arange(len(at)), best]
     return needs[:, None], saving[:, None, None], (rate[best] * (saving > 0))[:, None, None]
 

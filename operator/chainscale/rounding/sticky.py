@@ -11,12 +11,14 @@ import numpy as np
 from chainscale.model import Floats, Ints, Memory, Plan, Problem, Slot
 from chainscale.model.room import SLACK, fitting
 from chainscale.rounding.apportion import apportion
+from chainscale.rounding.noise import SiteNoise
 from chainscale.rounding.spokes import Spokes, detour_cost
+from chainscale.solvers import network_is_free
 
 HUB_LOYALTY = 1.05  # another site must be this much cheaper to take over as the hub
 USUAL_HOURS = 1.0  # spokes are sized for the traffic of about this long
+REACH = 2.5  # times a flow's noise: a larger change is followed at once
 DRIFT = 0.03  # of all traffic: they are sized anew once it has moved this far
-SPOKE_ROOM = 1.05  # and for this many times that traffic; the rest of the headroom is pooled at the hub
 LEEWAY = 0.25  # of a replica: with no hub, how far past a whole number the plan goes before the count follows
 REMAINDER = 0.3  # of a replica: what a site is expected to send to the hub
 
@@ -24,7 +26,7 @@ REMAINDER = 0.3  # of a replica: what a site is expected to send to the hub
 class Sticky:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._distance_matters = problem.hop_cost.any() or (problem.delay_cost.any() and problem.latency.any())
+        self._distance_matters = not network_is_free(problem)
         self._unequal = np.ptp(problem.capacity, axis=1) > 0  # [M]
         elsewhere = ~np.eye(len(problem.sites), dtype=bool)
         nearest = problem.hop_cost.min(1, where=elsewhere, initial=problem.hop_cost.max())
@@ -41,12 +43,13 @@ class Sticky:
         load = plan.routing.load(problem, slot.demand) / problem.capacity
         need = self._need(slot, plan, load)
         hub = self._hub(memory.get("hub"), slot, load) if self._distance_matters else None
+        noise = None if hub is None else SiteNoise(problem, slot, plan.routing, hub)
         if self._distance_matters:
-            slot = self._anchored(slot, plan, memory["sized"])
-        if hub is None:
+            slot = self._anchored(slot, plan, memory["sized"], noise)
+        if hub is None or noise is None:
             counts = self._nearest(slot, plan, need)
         else:
-            counts = self._pooled(slot, plan, load, memory["sized"], need, hub)
+            counts = self._pooled(slot, plan, load, memory["sized"], need, hub, noise)
             # The hub is cheapest by capacity. Replicas that only make up a minimum go where each is cheapest.
             by_count = self._unequal & (need <= problem.min_replicas * problem.capacity.min(1))
             if by_count.any():
@@ -66,19 +69,22 @@ class Sticky:
         need: Floats = np.maximum(np.maximum(wanted, planned), problem.min_replicas * capacity.min(1))
         return need
 
-    def _anchored(self, slot: Slot, plan: Plan, usual: Floats) -> Slot:
+    def _anchored(self, slot: Slot, plan: Plan, usual: Floats, noise: SiteNoise | None) -> Slot:
         """A site keeps the replicas whose traffic would cost more on even the cheapest way to another site."""
         problem = self._problem
         price = problem.running * slot.prices
         if slot.deployed is not None:  # a replica that runs is kept more readily than one is started
             price = price * np.where(slot.deployed > plan.replicas, 1, 2)
-        pays = price < self._leaving
-        if not pays.any():
+        if not (price < self._leaving).any():
             return slot
         routing, rates = plan.routing, np.minimum(slot.demand, usual)
         at_home = (routing.origin == routing.site) & (routing.site == problem.source[routing.flow])
         load = replace(routing, share=routing.share * at_home).load(problem, rates) / problem.capacity
-        break_even = np.divide(price, self._leaving, out=np.ones_like(price), where=pays)
+        leaving = self._leaving
+        if noise:  # a function stays only with the rest of the chain, so the noise of all of them counts
+            leaving = leaving - noise.cost.sum(0) / (routing.load(problem, rates) / problem.capacity + 1e-9)
+        pays = price < leaving
+        break_even = np.divide(price, leaving, out=np.ones_like(price), where=pays)
         return replace(slot, lower=np.clip(np.ceil(load - break_even - SLACK) * pays, slot.lower, slot.upper))
 
     def _nearest(self, slot: Slot, plan: Plan, need: Floats) -> Ints:
@@ -112,17 +118,19 @@ class Sticky:
             return current
         return int(offers.argmin()) if np.isfinite(offers).any() else None
 
-    def _pooled(self, slot: Slot, plan: Plan, load: Floats, usual: Floats, need: Floats, hub: int) -> Ints:
+    def _pooled(
+        self, slot: Slot, plan: Plan, load: Floats, usual: Floats, need: Floats, hub: int, noise: SiteNoise
+    ) -> Ints:
         """Each spoke gets the replicas that pay there, and the hub the rest of `need`."""
         problem, capacity = self._problem, self._problem.capacity
         active = np.flatnonzero((load if slot.deployed is None else load + slot.deployed).any(0))
-        spokes, room = active[active != hub], 1 if slot.exact else SPOKE_ROOM
+        spokes = active[active != hub]
         counts = np.zeros(problem.shape, np.int64)
-        counts[:, spokes], guests = Spokes(problem, slot, plan.routing, usual, room, hub, spokes).choose()
+        counts[:, spokes], guests = Spokes(problem, slot, plan.routing, usual, noise, hub, spokes).choose()
         rest = (need - (counts * capacity).sum(1)) / capacity[:, hub]
         counts[:, hub] = np.maximum(np.ceil(rest - SLACK), 0)
         if not slot.exact:
-            load = plan.routing.load(problem, np.minimum(slot.demand, usual * room)) / capacity
+            load = plan.routing.load(problem, np.minimum(slot.demand, usual * noise.factor)) / capacity
         if len(spokes):
             counts[:, hub] += self._instead_of_detours(slot, counts, load, guests, hub, spokes)
         counts = _bounded(counts, slot)
@@ -154,7 +162,18 @@ def _bounded(counts: Floats | Ints, slot: Slot) -> Ints:
 
 def _question(memory: Memory, slot: Slot, plan: Plan) -> object:
     """All that a rounding depends on, in a form that can be compared."""
-    arrays = plan.replicas, memory["sized"], slot.deployed, slot.demand, slot.pool, slot.prices, slot.lower, slot.upper
+    arrays = [
+        plan.replicas,
+        memory["sized"],
+        slot.deployed,
+        slot.demand,
+        slot.pool,
+        slot.prices,
+        slot.lower,
+        slot.upper,
+    ]
+    if slot.site_room:
+        arrays += slot.site_room.noise, slot.site_room.room, slot.site_room.price
     return plan.routing, plan.binding, memory.get("hub"), [None if part is None else part.tobytes() for part in arrays]
 
 
@@ -164,5 +183,8 @@ def _follow_rates(memory: Memory, slot: Slot) -> Memory:
         return {"usual": slot.rates, "sized": slot.rates}
     usual = slot.rates + (memory["usual"] - slot.rates) * np.exp(-slot.hours / USUAL_HOURS)
     usual = np.clip(usual, slot.demand / 3, slot.demand * 1.1)
+    if slot.site_room:
+        reach = REACH * slot.site_room.noise
+        usual = np.clip(usual, slot.rates - reach, slot.rates + reach)
     moved = np.abs(usual - memory["sized"]).sum() > DRIFT * usual.sum()
     return {**memory, "usual": usual, "sized": usual if moved else memory["sized"]}

@@ -60,7 +60,7 @@ def controller_for(problem: Problem, algorithm: Algorithm, timing: Timing) -> Co
 
 def _on_grid(problem: Problem) -> Problem:
     """Nothing is decided more often than once a tick, and one such step may ramp as far as those it stands for."""
-    steps = TICK / problem.interval
+    problem, steps = replace(problem, overload_check=max(problem.overload_check, TICK)), TICK / problem.interval
     if steps <= 1:
         return problem
     ramp_replicas, ramp_traffic = float(np.floor(problem.ramp_replicas * steps)), problem.ramp_traffic * steps

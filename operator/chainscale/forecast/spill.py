@@ -1,0 +1,151 @@
+"""Spill is what one site loses while others have room: from a rise in its flows until the next look reroutes them.
+
+Three things lessen it: routing that leaves room at each site, more replicas, and fewer sites. Each is bought as far as
+it pays at one price for lost traffic, which follows the budget. Room is counted in units of a site's noise.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from chainscale.model import NOWHERE, Floats, Ints, Memory, Problem, SiteRoom
+from chainscale.solvers import FEW_SITES, network_is_free
+
+# A flow's noise is its mean change between two samples that differ. It grows more slowly than the flow does.
+NOISE_SPAN, NOISE_GROWTH = 80.0, 0.6  # changes, and a power of the level
+LARGEST_CHANGE, LARGEST_FIRST_CHANGE = 5.0, 0.1  # times the noise, or a share of the rate
+EXPOSURE_SPAN = 200.0  # lead times
+
+TAIL_POWER, TAIL_WIDTH, MOST_ROOM = 8.0, 7.0, 10.0
+
+PRICE = 0.75  # all the loss that is allowed is worth this many times the cost of one spread of headroom
+# The tail is only assumed, so the price rises with the square of any spill beyond a share of the target.
+SHARE, RECENT_SPAN, MOST_URGENCY = 0.5, 12 * 3600.0, 10.0
+SETTLING = 3600.0  # seconds; placement follows the price slowly, since each move changes the room that all sites have
+
+
+@dataclass(frozen=True, eq=False)
+class SpillRisk:
+    """By function. Spare capacity is taken to be shared between the sites in proportion to their noise."""
+
+    noise: Floats  # summed over the sites
+    excess: Floats  # the part of that which would cancel at one site
+    price: Floats  # of one unit of overflow that a change brings, an hour
+    capacity_price: Floats
+
+    def __call__(self, spare: Floats) -> Floats:
+        """[M, n] What is spilled with so much to spare, as the capacity that would cost as much to run."""
+        room = np.clip(spare / (self.noise[:, None] + 1e-12), -MOST_ROOM, MOST_ROOM)
+        cost: Floats = (self.price * self.excess / (self.capacity_price + 1e-100))[:, None] * _overflow(room)
+        return cost
+
+
+def possible(problem: Problem) -> bool:
+    """Where the network is free and sites are few, routing gives each the same share of every flow."""
+    sites = len(problem.sites)
+    return (sites > FEW_SITES and len(problem.flows) > 1) if network_is_free(problem) else sites > 1
+
+
+def lasting(problem: Problem, seconds: float, spilled: float, tolerated: float) -> float:
+    """The mean of a spill that is seen after `seconds`. At the last check for overload it was at most `tolerated`."""
+    unseen = _unseen(problem, seconds)
+    return unseen * spilled + (1 - unseen) * min(spilled, tolerated)
+
+
+def observe(
+    memory: Memory, problem: Problem, seconds: float, lead: float, spilled: float, change: Floats, mix: Memory
+) -> Memory:
+    """`exposed` is the share of the time for which a change of the rates has not yet been answered."""
+    unit = (mix["level"] + 1e-12) ** NOISE_GROWTH
+    if not memory:
+        memory = {"age": 0.0, "scatter": mix["noise"] / unit, "exposed": _unseen(problem, seconds), "recent": 0.0}
+    age, scatter = memory["age"] + seconds, memory["scatter"]
+    usual = np.minimum(change, np.maximum(LARGEST_CHANGE * scatter * unit, LARGEST_FIRST_CHANGE * mix["last"]))
+    scatter = scatter + (change > 0) * (usual / unit - scatter) / np.clip(mix["changes"], 1, NOISE_SPAN)
+    exposed = bool(change.any()) * _unseen(problem, seconds)
+    exposed = _toward(memory["exposed"], exposed, seconds / min(age + lead, EXPOSURE_SPAN * lead))
+    recent = _toward(memory["recent"], spilled, seconds / RECENT_SPAN)
+    return {**memory, "age": age, "scatter": scatter, "noise": scatter * unit, "exposed": exposed, "recent": recent}
+
+
+def risk(
+    memory: Memory,
+    problem: Problem,
+    serving: Ints | None,
+    capacity_price: Floats,
+    spread: Floats,
+    worth: Floats,
+    budget: Memory,
+) -> SpillRisk:
+    """`spread` [M] is the pool's, and `worth` [M] the offered traffic that one unit of overflow loses."""
+    apart, together = _noise_apart(problem, serving, problem.usage * memory["noise"])
+    excess = np.where(apart > together * (1 + 1e-9), apart - together, 0)
+    rate = max(budget["means"][0], 1e-30)
+    urgency = min(max(memory["recent"] / (SHARE * max(problem.unserved_target, 1e-7) * rate), 1), 1e3) ** 2
+    price = PRICE * min(urgency, MOST_URGENCY) * capacity_price @ (spread + excess) / (budget["allowed"] * rate)
+    return SpillRisk(apart, excess, price * memory["exposed"] * worth, capacity_price)
+
+
+def settle(memory: Memory, problem: Problem, seconds: float, spill: SpillRisk, spare: Floats, level: Floats) -> Memory:
+    """Remembers what routing and rounding need, once the pool has been sized with `spare` [M]."""
+    now = np.array([np.clip(spare / (spill.noise + 1e-12), 0, MOST_ROOM), spill.price])
+    before = memory.get("settled", now)
+    gain = min(seconds / min(memory["age"], SETTLING), 1)
+    settled = before + (now - before) * gain if before.shape == now.shape else now
+    chance = _detour_price(problem, level) / (spill.price @ problem.usage + 1e-100)
+    room = np.clip(TAIL_WIDTH * ((2 * chance + 1e-30) ** (-1 / TAIL_POWER) - 1), 0, MOST_ROOM)
+    return {**memory, "settled": settled, "room": room}
+
+
+def margin(memory: Memory) -> Floats:
+    """[K] The room that is worth its way to another site."""
+    rates: Floats = memory["room"] * memory["noise"]
+    return rates
+
+
+def site_room(memory: Memory) -> SiteRoom:
+    """More noise at a site overflows more, and takes room from the other sites."""
+    room, price = memory["settled"]
+    chance = (1 + room / TAIL_WIDTH) ** -TAIL_POWER / 2
+    return SiteRoom(memory["noise"], np.minimum(room, memory["room"].mean()), price * (_overflow(room) + room * chance))
+
+
+def _noise_apart(problem: Problem, serving: Ints | None, by_flow: Floats) -> tuple[Floats, Floats]:
+    """[M] The sum of the sites' noise, and what it would be at one site.
+
+    A site's part follows from its share of the replicas. The weights would tell more, but among equally cheap ones the
+    solver's choice can change with a restart, and that must move no pod.
+    """
+    together = np.linalg.norm(by_flow, axis=1)
+    if serving is None:
+        return together, together
+    capacity = serving * problem.capacity
+    parts = np.sqrt(capacity / (capacity.sum(1, keepdims=True) + 1e-300)).sum(1)
+    if network_is_free(problem) and np.count_nonzero(serving, axis=1).max() <= FEW_SITES:
+        parts[:] = 1  # every site has the same mix of flows
+    return np.clip(together * parts, together, by_flow.sum(1)), together
+
+
+def _overflow(room: Floats) -> Floats:
+    """What one change is expected to overflow. Short of room, only what a rise adds counts: the pool has the rest."""
+    tail: Floats = TAIL_WIDTH / (2 * (TAIL_POWER - 1)) * (1 + np.maximum(room, 0) / TAIL_WIDTH) ** (1 - TAIL_POWER)
+    return tail - np.minimum(room, 0) / 2
+
+
+def _detour_price(problem: Problem, level: Floats) -> Floats:
+    """[K] About what it costs an hour to serve one unit of each flow at another site."""
+
+    def away(table: Floats) -> Floats:
+        mean: Floats = np.where(problem.source == NOWHERE, table.mean(), table.mean(1)[problem.source])
+        return mean
+
+    price: Floats = away(problem.hop_cost) + away(problem.latency) * problem.delay_cost / (level + 1e-12)
+    return price
+
+
+def _unseen(problem: Problem, seconds: float) -> float:
+    return min(problem.overload_check / seconds, 1)
+
+
+def _toward(mean: float, value: float, gain: float) -> float:
+    return float(mean + (value - mean) * min(gain, 1))
