@@ -22,12 +22,11 @@ from chainscale.simulate.traces import read_trace
 from tests.chains import function, spec
 
 SIZES = {0.01: 300, 0.001: 70, 0.0001: 20}  # a mean rate for each target: about 100, 24 and 7 busy replicas
-CHAIN = spec(
-    [
-        function(name, capacity, running=0.05, startup=0.008, rateChange=change, startupTime="45s")
-        for name, capacity, change in (("firewall", 12, 0.9), ("ids", 4, 0.8), ("nat", 24, 1))
-    ]
-)
+FUNCTIONS = [
+    function(name, capacity, running=0.05, startup=0.008, rateChange=change, startupTime="45s")
+    for name, capacity, change in (("firewall", 12, 0.9), ("ids", 4, 0.8), ("nat", 24, 1))
+]
+CHAIN = spec(FUNCTIONS)
 PROBLEM = build_problem(CHAIN)
 VERDICTS = CHEAPER, DEARER, LOSES_LESS, LOSES_MORE = (
     "Within the target, and no dearer than the best HPA",
@@ -76,6 +75,11 @@ def share(unserved):
     return f"{unserved:.{4 if unserved < 0.0002 else 3}%}"
 
 
+def print_verdicts(tally):
+    counts = ((verdict, *(tally[verdict, target] for target in SIZES)) for verdict in VERDICTS)
+    print_table(("Cases", *(f"Target {100 * target:g}%" for target in SIZES)), counts)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", metavar="FILE[:FROM:TO]")
@@ -95,8 +99,7 @@ def main():
     rows = starmap(row, map(recorded, asked.files) if asked.files else generated())
     header = ("Traffic", *(f"Target {100 * target:g}%, mean rate {mean}" for target, mean in cases))
     print_table(header, rows, "Cost as a multiple of the best HPA's, at the share left unserved")
-    counts = ((verdict, *(tally[verdict, target] for target in SIZES)) for verdict in VERDICTS)
-    print_table(("Cases", *(f"Target {100 * target:g}%" for target in SIZES)), counts)
+    print_verdicts(tally)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from chainscale.control import dump_state, load_state
-from tests.chains import function, spec
+from tests.chains import flow, function, spec
 from tests.steps import Run
 
 # By the commit that wrote it.
@@ -49,3 +49,26 @@ def test_state_that_came_through_a_rollback_carries_on():
     returned.state = load_state(dump_state(returned.state))
     for rate in RATES[200:]:
         assert returned.step(rate).replicas.sum() == pytest.approx(steady.step(rate).replicas.sum(), abs=1)
+
+
+def regional(steps):
+    """Three flows with priced hops between their sites, after so many of RATES."""
+    sites = [{"name": name, "transfer": {"out": 0.1}} for name in "abc"]
+    run = Run(spec([function("ids", 5, startup=0.05)], [flow(name, source=name) for name in "abc"], sites), live=True)
+    for step in range(steps):
+        run.step(*RATES[[step, step - 70, step - 140]] / 3)
+    return run
+
+
+def test_state_from_before_spill_had_a_price_carries_on():
+    steady, upgraded = regional(200), regional(200)
+    upgraded.state = load_state(Path(__file__).with_name("no_spill.json.gz").read_bytes())  # written by 04670d7
+    saved = upgraded.state.replicas
+    assert "spill" not in upgraded.state.forecast
+    assert (upgraded.step(*[np.nan] * 3).replicas == saved).all()
+    for step in range(200, 220):
+        for run in (upgraded, steady):
+            run.step(*RATES[[step, step - 70, step - 140]] / 3)
+        assert upgraded.state.settled.sum() == pytest.approx(steady.state.settled.sum(), rel=0.1)
+    learned, expected = (run.state.forecast["spill"]["noise"] for run in (upgraded, steady))
+    assert learned == pytest.approx(expected, rel=0.15)

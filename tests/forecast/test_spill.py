@@ -1,0 +1,91 @@
+"""Flows from several sites: what one site loses while others have room counts against the target too."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from chainscale.control import Controller, Observation, State
+from chainscale.forecast import Forecaster
+from chainscale.model import build_problem
+from chainscale.simulate.engine import backtest
+from chainscale.simulate.scenario import Scenario
+from tests.chains import flow, function, spec
+from tests.steps import Run
+
+SITES = "abcde"
+
+
+def regions(fee, functions=None, **fields):
+    """A flow from each site. Running costs 0.1 for a unit of traffic, and a little less at the first site."""
+    sites = [{"name": name, "priceFactor": 1 if name == "a" else 1.05, "transfer": {"out": fee}} for name in SITES]
+    functions = functions or [function("ids", startup=0.1, startupTime="45s")]
+    flows = [flow(name, source=name) for name in SITES]
+    return spec(functions, flows, sites, placement={"maxSiteShare": 1}, **fields)
+
+
+def noisy(minutes, noise, seed=0):
+    return 100 * np.random.default_rng(seed).lognormal(0, noise, (minutes, len(SITES)))
+
+
+def replayed(chain, rates):
+    """The score, and the replicas by site after each decision."""
+    steps, scenario = [], Scenario.regular(build_problem(chain), rates, 60)
+    score = backtest(scenario, chain.algorithm, on_step=lambda _, decision: steps.append(decision.replicas[0]))
+    return score, np.array(steps)
+
+
+def test_noisy_flows_meet_the_target_though_the_network_is_dear():
+    score, _ = replayed(regions(0.08), noisy(360, 0.3))
+    assert score.unserved <= 0.001
+
+
+def test_a_looser_target_leaves_more_traffic_at_its_source():
+    loose, tight = (replayed(regions(0.05, unservedTarget=target), noisy(120, 0.2))[0] for target in (0.02, 0.0001))
+    assert loose.network < tight.network / 2
+
+
+def test_a_steady_flow_stays_at_its_source_and_a_noisy_one_is_pooled():
+    _, replicas = replayed(regions(0.02), noisy(120, np.array([0.2, 0.01, 0.01, 0.3, 0.3])))
+    later = replicas[len(replicas) // 2 :].mean(0)
+    assert later[1:3].min() >= 9
+    assert later[3:].max() < 1
+
+
+def test_a_crowd_at_one_site_is_followed_there():
+    rates = noisy(90, 0.01)
+    rates[:, 3] *= np.interp(np.arange(90), [60, 90], [1, 4])
+    _, replicas = replayed(regions(0.08), rates)
+    assert replicas[-1, 3] * 10 >= 0.9 * rates[-1, 3]
+
+
+@pytest.mark.parametrize(("check", "seconds"), [("15s", 15), ("10s", 10), ("0s", 30)])
+def test_a_spill_is_charged_only_since_the_last_check_that_would_have_seen_it(check, seconds):
+    forecaster, rates = Forecaster(build_problem(regions(0.05, overloadCheck=check))), np.full(len(SITES), 100.0)
+    memory = forecaster.observe({}, 0, rates)
+    calm, spilling = (forecaster.observe(memory, 30, rates, spilled=rate)["budget"]["balance"] for rate in (0, 50))
+    tolerated = 0.001 * rates.sum()
+    assert calm - spilling == pytest.approx(50 * seconds + tolerated * (30 - seconds))
+
+
+def test_a_function_can_be_added_and_the_network_made_free():
+    run, rates = Run(regions(0.05), live=True), noisy(30, 0.1)
+    two = [function("ids"), function("nat", 25)]
+    for chain, rows in zip((regions(0.05), regions(0.05, two), regions(0, two)), np.split(rates, 3), strict=True):
+        run.edit(chain)
+        capacity = [(run.step(*row).replicas * run.problem.capacity).sum(1) for row in rows]
+        assert (capacity[-1] >= rows[-1].sum()).all()
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_the_unit_of_traffic_changes_no_decision(unit):
+    def counts(scale):
+        chain = regions(0.05 / scale, [function("ids", 10 * scale, startup=0.1)])
+        problem = replace(build_problem(chain), interval=60)
+        controller, state, totals = Controller(problem, chain.algorithm), State(), []
+        for minute, row in enumerate(noisy(40, 0.15) * scale):
+            state, decision = controller.step(state, Observation(60.0 * minute, row))
+            totals.append(decision.replicas.sum())
+        return totals
+
+    assert counts(unit) == pytest.approx(counts(1.0), abs=1)
