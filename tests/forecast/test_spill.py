@@ -59,6 +59,12 @@ def test_a_crowd_at_one_site_is_followed_there():
     assert replicas[-1, 3] * 10 >= 0.9 * rates[-1, 3]
 
 
+def test_the_first_headroom_is_open_to_every_site_when_the_next_look_is_an_hour_away():
+    chain = regions(0.02, interval="1h")
+    rates = [[100, 100, 100, 100, 100], [100, 125, 90, 120, 100]]
+    assert backtest(Scenario.regular(build_problem(chain), np.array(rates), 3600), chain.algorithm).unserved < 1e-6
+
+
 @pytest.mark.parametrize(("check", "seconds"), [("15s", 15), ("10s", 10), ("0s", 30)])
 def test_a_spill_is_charged_only_since_the_last_check_that_would_have_seen_it(check, seconds):
     forecaster, rates = Forecaster(build_problem(regions(0.05, overloadCheck=check))), np.full(len(SITES), 100.0)

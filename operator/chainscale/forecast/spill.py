@@ -15,6 +15,8 @@ from chainscale.solvers import FEW_SITES, network_is_free
 NOISE_SPAN, NOISE_GROWTH = 80.0, 0.6  # changes, and a power of the level
 LARGEST_CHANGE, LARGEST_FIRST_CHANGE = 5.0, 0.1  # times the noise, or a share of the rate
 EXPOSURE_SPAN = 200.0  # lead times
+# Where the next look is minutes away, a flow's first change alone could spill days of the budget.
+LONG_WAIT, FIRST_MARGIN, FIRST_SPAN = 60.0, 0.5, 5.0  # seconds; a share of the flow; lead times over which that fades
 
 TAIL_POWER, TAIL_WIDTH, MOST_ROOM = 8.0, 7.0, 10.0
 
@@ -65,7 +67,10 @@ def observe(
     exposed = bool(change.any()) * _unseen(problem, seconds)
     exposed = _toward(memory["exposed"], exposed, seconds / min(age + lead, EXPOSURE_SPAN * lead))
     recent = _toward(memory["recent"], spilled, seconds / RECENT_SPAN)
-    return {**memory, "age": age, "scatter": scatter, "noise": scatter * unit, "exposed": exposed, "recent": recent}
+    untried = (mix["changes"] == 0) & (min(problem.interval, problem.overload_check) > LONG_WAIT)
+    first = untried * FIRST_MARGIN * np.exp(-age / (FIRST_SPAN * lead)) * mix["level"]
+    learned = {"scatter": scatter, "noise": scatter * unit, "first": first, "exposed": exposed, "recent": recent}
+    return {**memory, **learned, "age": age}
 
 
 def risk(
@@ -99,7 +104,7 @@ def settle(memory: Memory, problem: Problem, seconds: float, spill: SpillRisk, s
 
 def margin(memory: Memory) -> Floats:
     """[K] The room that is worth its way to another site."""
-    rates: Floats = memory["room"] * memory["noise"]
+    rates: Floats = memory["room"] * memory["noise"] + memory["first"]
     return rates
 
 
