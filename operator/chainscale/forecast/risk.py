@@ -4,10 +4,12 @@ import numpy as np
 
 from chainscale.forecast.predictor import Prediction
 from chainscale.forecast.spill import SpillRisk
+from chainscale.forecast.tail import Tail
 from chainscale.model import Floats
 
 # Errors are given a fixed shape with a power tail. A learned shape cost more in backtests: it chases each accident.
 TAIL_POWER, TAIL_WIDTH = 8.0, 3.0
+TAIL = Tail(TAIL_POWER, TAIL_WIDTH)
 MOST_BARGAIN = 20.0
 
 
@@ -37,10 +39,9 @@ class Risk:
 
 def _overflow(spreads: Floats) -> Floats:
     """The expected overflow, in spreads, beyond a capacity so many spreads above the mean."""
-    tail: Floats = TAIL_WIDTH / (2 * (TAIL_POWER - 1)) * (1 + np.abs(spreads) / TAIL_WIDTH) ** (1 - TAIL_POWER)
-    return tail - np.minimum(spreads, 0)
+    return TAIL.overflow(np.abs(spreads)) - np.minimum(spreads, 0)
 
 
 def _overflow_chance(spreads: float) -> float:
-    tail = (1 + abs(spreads) / TAIL_WIDTH) ** -TAIL_POWER / 2
+    tail = TAIL.chance(abs(spreads))
     return float(tail if spreads >= 0 else 1 - tail)

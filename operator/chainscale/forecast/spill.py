@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from chainscale.forecast.tail import Tail
 from chainscale.model import NOWHERE, Floats, Ints, Memory, Problem, SiteRoom
 from chainscale.solvers import FEW_SITES, network_is_free
 
@@ -18,7 +19,7 @@ EXPOSURE_SPAN = 200.0  # lead times
 # Where the next look is minutes away, a flow's first change alone could spill days of the budget.
 LONG_WAIT, FIRST_MARGIN, FIRST_SPAN = 60.0, 0.5, 5.0  # seconds; a share of the flow; lead times over which that fades
 
-TAIL_POWER, TAIL_WIDTH, MOST_ROOM = 8.0, 7.0, 10.0
+TAIL, MOST_ROOM = Tail(power=8.0, width=7.0), 10.0
 
 PRICE = 0.75  # all the loss that is allowed is worth this many times the cost of one spread of headroom
 # The tail is only assumed, so the price rises with the square of any spill beyond a share of the target.
@@ -98,7 +99,7 @@ def settle(memory: Memory, problem: Problem, seconds: float, spill: SpillRisk, s
     gain = min(seconds / min(memory["age"], SETTLING), 1)
     settled = before + (now - before) * gain if before.shape == now.shape else now
     chance = _detour_price(problem, level) / (spill.price @ problem.usage + 1e-100)
-    room = np.clip(TAIL_WIDTH * ((2 * chance + 1e-30) ** (-1 / TAIL_POWER) - 1), 0, MOST_ROOM)
+    room = np.minimum(TAIL.distance(chance), MOST_ROOM)
     return {**memory, "settled": settled, "room": room}
 
 
@@ -111,8 +112,8 @@ def margin(memory: Memory) -> Floats:
 def site_room(memory: Memory) -> SiteRoom:
     """More noise at a site overflows more, and takes room from the other sites."""
     room, price = memory["settled"]
-    chance = (1 + room / TAIL_WIDTH) ** -TAIL_POWER / 2
-    return SiteRoom(memory["noise"], np.minimum(room, memory["room"].mean()), price * (_overflow(room) + room * chance))
+    overflow = _overflow(room) + room * TAIL.chance(room)
+    return SiteRoom(memory["noise"], np.minimum(room, memory["room"].mean()), price * overflow)
 
 
 def _noise_apart(problem: Problem, serving: Ints | None, by_flow: Floats) -> tuple[Floats, Floats]:
@@ -133,8 +134,7 @@ def _noise_apart(problem: Problem, serving: Ints | None, by_flow: Floats) -> tup
 
 def _overflow(room: Floats) -> Floats:
     """What one change is expected to overflow. Short of room, only what a rise adds counts: the pool has the rest."""
-    tail: Floats = TAIL_WIDTH / (2 * (TAIL_POWER - 1)) * (1 + np.maximum(room, 0) / TAIL_WIDTH) ** (1 - TAIL_POWER)
-    return tail - np.minimum(room, 0) / 2
+    return TAIL.overflow(np.maximum(room, 0)) - np.minimum(room, 0) / 2
 
 
 def _detour_price(problem: Problem, level: Floats) -> Floats:
