@@ -1,12 +1,12 @@
 """A chain's past traffic and prices, read from Prometheus for a backtest."""
 
 import os
-import re
 import time
 from datetime import UTC, datetime
 
 import numpy as np
 
+from chainscale.cli.durations import parse_duration
 from chainscale.errors import InputError
 from chainscale.metrics import QueryError, read_history
 from chainscale.model import Floats
@@ -18,9 +18,6 @@ from chainscale.spec import ChainSpec, seconds
 from chainscale.spec.prometheus import SecretKey, Tls
 
 TOKEN_VARIABLE = "CHAINSCALE_PROMETHEUS_TOKEN"
-
-_UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400, "y": 365 * 86400}
-_PART = r"(\d+(?:\.\d+)?)([smhdwy])"
 
 
 def fetch_history(
@@ -70,14 +67,6 @@ def fetch_history(
         return traffic, None
     times, prices = query(list(queries.values()), times[kept][0], signed=True)
     return traffic, Trace(times, tuple(queries), prices)
-
-
-def parse_duration(flag: str, text: str) -> float:
-    parts = re.findall(_PART, text) if re.fullmatch(f"(?:{_PART})+", text) else []
-    length = sum(float(number) * _UNITS[unit] for number, unit in parts)
-    if not 1 <= length <= MAX_DURATION:
-        raise InputError(f"{flag} {text!r}: write a duration from 1s to 5y, such as 30s, 12h or 7d.")
-    return length
 
 
 def _moment(flag: str, text: str, now: float) -> float:

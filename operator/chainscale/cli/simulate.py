@@ -51,7 +51,7 @@ def simulate(
 ) -> None:
     """Replay recorded traffic through the operator's own decisions, and see what it would have cost."""
     from chainscale.cli.backtest import choose_algorithm, run_backtest
-    from chainscale.cli.history import fetch_history, parse_duration
+    from chainscale.cli.durations import parse_duration
     from chainscale.cli.outfile import check_distinct
     from chainscale.cli.progress import progress
     from chainscale.model import build_problem
@@ -79,6 +79,8 @@ def simulate(
         with progress("Reading the trace"):
             traffic, factors = read_trace(trace, options), None
     else:
+        from chainscale.cli.history import fetch_history
+
         with progress("Querying Prometheus"):
             traffic, factors = fetch_history(spec, prometheus or "", since or "7d", until, step, with_prices=not prices)
     factors = read_trace(prices, options) if prices else factors
