@@ -2,32 +2,21 @@
 
 import numpy as np
 
-from chainscale.model import Floats, Problem, Routing, SiteRoom, Slot
-
-FIRST_ROOM = 1.05  # times the traffic, where no site is sized by its noise
+from chainscale.model import Floats, Problem, SiteRoom
 
 
 class SiteNoise:
-    """`routing` is the plan's. Where rates are known in advance, noise asks for nothing."""
+    """For a plan that puts `load` [M, I] on the sites at these `rates`."""
 
-    def __init__(self, problem: Problem, slot: Slot, routing: Routing, hub: int) -> None:
-        self._problem, self._routing, self._wanted = problem, routing, slot.site_room
-        self.factor = 1.0 if slot.exact else FIRST_ROOM
-        self.cost = self._room = np.zeros(problem.shape)  # [M, I] an hour, for what would cancel at the hub
-        if wanted := slot.site_room:
-            own, cancelling = _by_site(problem, wanted, routing.load(problem, slot.demand), slot.demand, hub)
-            self._room, self.cost = wanted.room[:, None] * own, wanted.price[:, None] * cancelling
-
-    def capacity(self, rates: Floats) -> Floats:
-        """[M, I] What each site needs for these rates."""
-        load = self._routing.load(self._problem, rates)
-        return load + self._room if self._wanted else load * self.factor
+    def __init__(self, problem: Problem, wanted: SiteRoom, load: Floats, rates: Floats, hub: int) -> None:
+        self._problem, self._wanted = problem, wanted
+        own, cancelling = _by_site(problem, wanted, load, rates, hub)
+        self.room = wanted.room[:, None] * own  # [M, I] capacity beyond the load
+        self.cost = wanted.price[:, None] * cancelling  # [M, I] an hour, for what would cancel at the hub
 
     def apart(self, rates: Floats) -> tuple[Floats, Floats]:
         """The capacity [M, K] that one unit of each flow needs away from the others, and its noise's cost [K]."""
         usage, wanted = self._problem.usage, self._wanted
-        if not wanted:
-            return usage * self.factor, np.zeros_like(rates)
         noise = np.minimum(wanted.noise / np.maximum(rates, 1e-9), 1)
         cancelling = 1 - wanted.noise / (np.linalg.norm(wanted.noise) + 1e-100)
         return usage * (1 + wanted.room[:, None] * noise), wanted.price @ usage * noise * cancelling

@@ -11,18 +11,28 @@ PAYBACK_STARTS = 4.0  # or within this many times a start's worth of running, if
 
 
 class Spokes:
-    """The sites `at`, with `demand` routed as planned. Each needs room for its `noise`, and is charged for it.
+    """The sites `at`, with `demand` routed as planned and `room` times the capacity that it needs.
 
+    Where `noise` is known, that sets the room instead, and each site is charged for it.
     Arrays here are [site, candidate, function].
     """
 
     def __init__(
-        self, problem: Problem, slot: Slot, routing: Routing, demand: Floats, noise: SiteNoise, hub: int, at: Ints
+        self,
+        problem: Problem,
+        slot: Slot,
+        routing: Routing,
+        demand: Floats,
+        room: float,
+        hub: int,
+        at: Ints,
+        noise: SiteNoise | None = None,
     ) -> None:
         running = problem.running * slot.prices
         capacity = problem.capacity[:, at].T[:, None]
-        self._load = noise.capacity(demand)[:, at].T[:, None] / capacity
-        self._noise_cost = noise.cost[:, at].T[:, None]
+        load = routing.load(problem, demand)
+        self._load = (load + noise.room if noise else load * room)[:, at].T[:, None] / capacity
+        self._noise_cost = noise.cost[:, at].T[:, None] if noise else 0.0
         self._running = running[:, at].T[:, None]
         self._lower, self._upper = slot.lower[:, at].T[:, None], slot.upper[:, at].T[:, None]
         self._at_hub = running[:, hub] / problem.capacity[:, hub] * capacity
@@ -31,7 +41,8 @@ class Spokes:
         # Never quite free, so that a tie moves nothing.
         self._switch = np.minimum(switch / PAYBACK_HOURS, self._at_hub / PAYBACK_STARTS) + 1e-3 * self._at_hub
         self._switch += problem.reroute_cost * capacity / PAYBACK_HOURS
-        self._guest, self._guest_worth, self._guest_rate = _guests(problem, slot, routing, demand, noise, hub, at)
+        apart = noise.apart(demand) if noise else (problem.usage * room, np.zeros_like(demand))
+        self._guest, self._guest_worth, self._guest_rate = _guests(problem, routing, demand, apart, running, hub, at)
         self._before = None if slot.deployed is None else slot.deployed[:, at].T[:, None].astype(float)
         border, outbound, inbound = _diversion_costs(problem, routing, demand, hub)
         self._border, self._outbound, self._inbound = border[at, None], outbound[at, None], inbound[at, None]
@@ -64,9 +75,8 @@ class Spokes:
         spare = np.maximum(counts - kept * self._load, 0)
         guests = self._guest_traffic(spare)
         saved = (spare - guests * self._guest) * self._spare_worth
-        cost: Floats = ((1 - kept) * (self._border + self._load * self._at_hub) + kept * self._noise_cost - saved).sum(
-            2
-        )
+        sent = (1 - kept) * (self._border + self._load * self._at_hub)
+        cost: Floats = (sent + kept * self._noise_cost - saved).sum(2)
         cost -= (guests * self._guest_worth)[..., 0]
         if kept.shape[2] > 1:
             drop = kept[..., None] - kept[..., None, :]
@@ -80,7 +90,13 @@ class Spokes:
 
 
 def _guests(
-    problem: Problem, slot: Slot, routing: Routing, demand: Floats, noise: SiteNoise, hub: int, at: Ints
+    problem: Problem,
+    routing: Routing,
+    demand: Floats,
+    apart: tuple[Floats, Floats],
+    running: Floats,
+    hub: int,
+    at: Ints,
 ) -> tuple[Floats, Floats, Floats]:
     """For each site, the flow at the hub that it could best take over whole with its spare replicas.
 
@@ -94,8 +110,8 @@ def _guests(
     travel += (
         problem.delay_cost / np.maximum(demand, 1e-9) * (ms[problem.source, sites] + ms[sites, problem.destination])
     )
-    usage, unrest = noise.apart(demand)
-    hosting = (problem.running * slot.prices / problem.capacity).T[sites[:, 0]] @ usage
+    usage, unrest = apart  # see SiteNoise.apart
+    hosting = (running / problem.capacity).T[sites[:, 0]] @ usage
     worth = np.clip(hosting[-1] + travel[-1] - travel[:-1] - unrest, 0, hosting[:-1])
     one_replica = 1 / (problem.usage / problem.capacity[:, hub, None]).max(0)
     best = (worth / np.maximum(hosting[:-1], 1e-300) * np.minimum(rate / one_replica, 1)).argmax(1)

@@ -19,6 +19,7 @@ HUB_LOYALTY = 1.05  # another site must be this much cheaper to take over as the
 USUAL_HOURS = 1.0  # spokes are sized for the traffic of about this long
 REACH = 2.5  # times a flow's noise: a larger change is followed at once
 DRIFT = 0.03  # of all traffic: they are sized anew once it has moved this far
+SPOKE_ROOM = 1.05  # and for this many times that traffic, unless its noise sets the room
 LEEWAY = 0.25  # of a replica: with no hub, how far past a whole number the plan goes before the count follows
 REMAINDER = 0.3  # of a replica: what a site is expected to send to the hub
 
@@ -40,13 +41,16 @@ class Sticky:
         asked = _question(memory, slot, plan)
         if slot.deployed is not None and asked == self._settled:
             return memory, slot.deployed
-        load = plan.routing.load(problem, slot.demand) / problem.capacity
+        planned = plan.routing.load(problem, slot.demand)
+        load = planned / problem.capacity
         need = self._need(slot, plan, load)
         hub = self._hub(memory.get("hub"), slot, load) if self._distance_matters else None
-        noise = None if hub is None else SiteNoise(problem, slot, plan.routing, hub)
+        noise = None
+        if hub is not None and slot.site_room:
+            noise = SiteNoise(problem, slot.site_room, planned, slot.demand, hub)
         if self._distance_matters:
             slot = self._anchored(slot, plan, memory["sized"], noise)
-        if hub is None or noise is None:
+        if hub is None:
             counts = self._nearest(slot, plan, need)
         else:
             counts = self._pooled(slot, plan, load, memory["sized"], need, hub, noise)
@@ -119,18 +123,18 @@ class Sticky:
         return int(offers.argmin()) if np.isfinite(offers).any() else None
 
     def _pooled(
-        self, slot: Slot, plan: Plan, load: Floats, usual: Floats, need: Floats, hub: int, noise: SiteNoise
+        self, slot: Slot, plan: Plan, load: Floats, usual: Floats, need: Floats, hub: int, noise: SiteNoise | None
     ) -> Ints:
         """Each spoke gets the replicas that pay there, and the hub the rest of `need`."""
         problem, capacity = self._problem, self._problem.capacity
         active = np.flatnonzero((load if slot.deployed is None else load + slot.deployed).any(0))
-        spokes = active[active != hub]
+        spokes, room = active[active != hub], 1 if slot.exact else SPOKE_ROOM
         counts = np.zeros(problem.shape, np.int64)
-        counts[:, spokes], guests = Spokes(problem, slot, plan.routing, usual, noise, hub, spokes).choose()
+        counts[:, spokes], guests = Spokes(problem, slot, plan.routing, usual, room, hub, spokes, noise).choose()
         rest = (need - (counts * capacity).sum(1)) / capacity[:, hub]
         counts[:, hub] = np.maximum(np.ceil(rest - SLACK), 0)
         if not slot.exact:
-            load = plan.routing.load(problem, np.minimum(slot.demand, usual * noise.factor)) / capacity
+            load = plan.routing.load(problem, np.minimum(slot.demand, usual * room)) / capacity
         if len(spokes):
             counts[:, hub] += self._instead_of_detours(slot, counts, load, guests, hub, spokes)
         counts = _bounded(counts, slot)
