@@ -13,11 +13,15 @@ class VirtualLoop(asyncio.SelectorEventLoop):
     """Jumps ahead wherever it would wait."""
 
     def __init__(self):
-        self._now = 0.0
+        self._now, self._turn, self._planned = 0.0, 0, {}
         loop = self
 
         class Jumping(selectors.DefaultSelector):
             def select(self, timeout=None):
+                loop._turn += 1
+                if callback := loop._planned.pop(loop._turn, None):
+                    loop.call_soon(callback)
+                    return []
                 assert timeout is not None, "every task waits for ever"
                 loop._now += timeout
                 return []
@@ -26,6 +30,10 @@ class VirtualLoop(asyncio.SelectorEventLoop):
 
     def time(self):
         return self._now
+
+    def call_after_turns(self, turns, callback):
+        """Reaches the moments between tasks' steps, which time alone cannot tell apart."""
+        self._planned[self._turn + turns] = callback
 
 
 class InLine(Executor):

@@ -79,11 +79,13 @@ class World:
         self._operator = [asyncio.create_task(mirror.run(self.api)) for mirror in cluster.mirrors.values()]
         for mirror in cluster.mirrors.values():
             await mirror.listed.wait()
-        services = Services(
+        self._runner = Runner(copied(self.chain), self.api, cluster, Lookups(self.api), self.services())
+        self._operator.append(asyncio.create_task(self._runner.run()))
+
+    def services(self):
+        return Services(
             secrets_wanted, self._connect, self.telemetry, InLine(), InLine(), self.learner, lambda: EPOCH + now()
         )
-        self._runner = Runner(copied(self.chain), self.api, cluster, Lookups(self.api), services)
-        self._operator.append(asyncio.create_task(self._runner.run()))
 
     def stop(self):
         for task in self._operator:

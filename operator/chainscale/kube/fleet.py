@@ -75,7 +75,14 @@ class Fleet:
 
     def _stop(self, key: Key, uid: str) -> None:
         if key in self._runners and self._runners[key][0].owner.uid == uid:
-            self._runners.pop(key)[1].cancel()
+            task = self._runners.pop(key)[1]
+            task.cancel()
+            self._forget(key)
+            # Cancelling takes a few turns to reach the runner's loops, and one of them may report meanwhile.
+            task.add_done_callback(lambda _: self._forget(key))
+
+    def _forget(self, key: Key) -> None:
+        if key not in self._runners:
             self._services.telemetry.forget(*key)
 
     async def _present(self) -> set[str]:
