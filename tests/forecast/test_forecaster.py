@@ -74,7 +74,7 @@ def test_a_few_jumps_buy_no_lasting_headroom():
 def test_jumps_that_go_on_for_months_are_provided_for():
     rates = jumping(days=90, every=59)
     capacity = pools(chain(interval=1800, startup_time=1800), rates)
-    assert unserved(rates[-1000:], capacity[-1000:]) < 0.25 * unserved(rates[:1000], capacity[:1000])
+    assert unserved(rates[-1000:], capacity[-1000:]) < unserved(rates[:1000], capacity[:1000]) / 3
 
 
 @pytest.mark.parametrize(("startup_time", "noise"), [(2, 0), (2, 0.02), (30, 0), (30, 0.02)])

@@ -49,6 +49,7 @@ class Entry:
     prediction: Prediction
     worth: Floats  # [N] what one unit of overflow in each series loses
     stages: float  # functions that traffic passes, on average
+    exposure: float = 1.0  # see Timing
 
 
 def settle(memory: Memory, entry: Entry, target: float, lead: float) -> Memory:
@@ -61,7 +62,7 @@ def settle(memory: Memory, entry: Entry, target: float, lead: float) -> Memory:
     seen = np.array([entry.offered, spread.sum(), spread @ entry.prediction.change, entry.spilled])
     means = memory["means"] + (seen - memory["means"]) * gain
     record = memory["record"] * (1 - gain) + gain * _misses(entry)
-    rate, noise, exposure, spill = np.maximum(means, 1e-100)
+    rate, noise, new_noise, spill = np.maximum(means, 1e-100)
 
     reserve = target * rate * _reserve_seconds(age, target)
     earned = (target * entry.offered - entry.lost - entry.spilled) * entry.seconds
@@ -70,11 +71,12 @@ def settle(memory: Memory, entry: Entry, target: float, lead: float) -> Memory:
 
     trust = age / (age + FIRST_RECORD_WORTH * min(lead, 300))
     recorded = record[0] + JUMP_WEIGHT * age / (age + JUMP_PATIENCE) * record[1]
-    losses = (trust * recorded + (1 - trust) * exposure * FIRST_RECORD) / rate
+    losses = (trust * recorded + (1 - trust) * new_noise * FIRST_RECORD) / rate
     left = max(1 - spill / (rate * target), 0.25)  # the record knows nothing of single sites
-    most = _most_headroom(allowed * left * rate / exposure, noise / (rate * entry.stages), age)
+    wanted = allowed * left / entry.exposure
+    most = _most_headroom(wanted * rate / new_noise, noise / (rate * entry.stages), age)
     booked = {"age": age, "balance": float(balance), "means": means, "record": record}
-    return booked | {"allowed": float(allowed), "headroom": min(_headroom(losses, allowed * left), most)}
+    return booked | {"allowed": float(allowed), "headroom": min(_headroom(losses, wanted), most)}
 
 
 def _misses(entry: Entry) -> Floats | float:

@@ -13,7 +13,10 @@ from chainscale.model.room import SLACK
 
 PATIENCE = 0.5  # of a start, where traffic is known
 # Under risk, headroom already keeps replicas through lulls, and one high sample should not start one.
-RISKY_PATIENCE, FILLING = 0.17, 0.1
+RISKY_PATIENCE, FILLING = 0.25, 0.145
+# Noise comes back for a replica just above the forecast, but not for one that a crowd has left behind.
+NEAR = 1.0  # spreads; with each one beyond this, an account drains once more as fast
+STALL = 2.0  # times the forecast; traffic that has fallen further below the replicas has stalled, and will be back
 LONGEST_HOLD = 86400.0  # seconds
 
 
@@ -34,9 +37,10 @@ class Holding:
         price = problem.running * (problem.price_factor if problem.price_factor.any() else 1)
         self.unit = problem.capacity.min(1, where=usable, initial=np.inf)  # [M] capacity of one replica
         self.price = (price / problem.capacity).mean(1, where=usable)  # of one unit of capacity
-        self._startup_time = problem.startup_time
         switch = (problem.startup + problem.shutdown).mean(1, where=usable)
         self._break_even = np.minimum(3600 * switch / np.maximum(price.mean(1, where=usable), 1e-12), LONGEST_HOLD)
+        # Where there is risk, starts take time, and that time is paid for too.
+        self.start_worth = self._break_even + problem.startup_time  # [M] seconds of running
 
     def resume(self, capacity: Floats) -> Memory:
         """For replicas that are found running, and whose past is not known."""
@@ -59,13 +63,15 @@ class Holding:
             overflow = risk(capacity)
             worth = (overflow[:, :-1] - overflow[:, 1:]) / (capacity[:, 1:] - capacity[:, :-1])
             gain[:, first:] += worth * (further[first:] < limit[:, None])
+            stalled = (COUNTS[held] - 1) * self.unit > STALL * risk.mean
+            haste = np.maximum(risk.distance(capacity[:, :-1]) - NEAR, 0) * ~stalled[:, None]
+            gain[:, first:] += np.minimum(gain[:, first:], 0) * haste
 
         if memory:
             accounts = np.zeros_like(gain)
             kept = min(size, memory["accounts"].shape[1])
             accounts[:, :kept] = memory["accounts"][:, :kept]
-            # Where there is risk, starts take time, and that time is paid for too.
-            depth = RISKY_PATIENCE * (self._break_even + self._startup_time) if risk else PATIENCE * self._break_even
+            depth = RISKY_PATIENCE * self.start_worth if risk else PATIENCE * self._break_even
             accounts += np.minimum(gain, FILLING * gain) * (seconds / np.maximum(depth, 1e-9))[:, None]
         else:
             accounts = (gain >= 0).astype(float)

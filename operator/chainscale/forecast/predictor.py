@@ -1,7 +1,7 @@
 """Where each series will be one lead time from now, and how far off that may be.
 
-The lead time is how long a new replica takes to matter: one interval and one startup. Spans here are counted in lead
-times, so the same rules serve a loop of two seconds and one of an hour.
+The lead time is how long a new replica takes to matter: one interval and one startup. Spans here are counted in
+paces, which follow the lead time, so the same rules serve a loop of two seconds and one of an hour.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ AVERAGE_SPANS = np.array([[1.0], [2.5], [13.5], [26.0]])
 PEAK_SPAN = 7.5
 FIT_SPAN = 60.0
 FIRST_WEIGHTS = np.array([0.53, 0.16, 0.13, -0.025, 0.04])  # the last sample, three averages, the peak; over the third
-FIRST_WEIGHTS_WORTH = 2.0  # lead times of evidence
+FIRST_WEIGHTS_WORTH = 2.0  # paces of evidence
 OUTLIER = 1.4  # spreads; a larger error counts for no more in the fit
 LEVERAGE = 400.0  # squared spreads; nor does a sample this far from its averages
 DROP_TRUST = 0.42  # of a sample below the forecast, since too low a forecast is the dearer mistake
@@ -60,12 +60,12 @@ class Prediction:
 
 
 class Predictor:
-    def __init__(self, lead: float, interval: float) -> None:
-        self._lead, self._interval = lead, interval
+    def __init__(self, lead: float, interval: float, pace: float | None = None) -> None:
+        self._lead, self._interval, self._pace = lead, interval, pace or lead
 
     def observe(self, memory: Memory, time: float, values: Floats) -> tuple[Memory, Prediction]:
         known = dict(memory) if memory else _first_memory(time, values)
-        elapsed = np.clip(time - known["time"], 0, max(self._lead, 900.0)) / self._lead
+        elapsed = np.clip(time - known["time"], 0, max(self._lead, 900.0)) / self._pace
         known |= {"time": time, "age": known["age"] + elapsed}
         known["changed_at"] = np.where(values != known["last"], time, known["changed_at"])
 
@@ -77,7 +77,7 @@ class Predictor:
 
         if elapsed:
             _smooth(known, values, elapsed)
-        entry = _predict(known, values)
+        entry = _predict(known, values, self._lead / self._pace)
         if not pending or time - pending[-1]["time"] >= self._lead / MOST_PENDING:
             pending = [*pending, entry]
         known |= {"pending": pending, "last": values, "spread": entry["spread"]}
@@ -88,7 +88,7 @@ class Predictor:
 
     def _score(self, known: dict[str, Any], entry: Memory, values: Floats) -> Floats:
         """Learns from the prediction that was made for now."""
-        span = min((known["time"] - known["scored_at"]) / self._lead, 1.0)
+        span = min((known["time"] - known["scored_at"]) / self._pace, 1.0)
         known["scored_at"] = known["time"]
         changed = known["changed_at"] > entry["time"]
         known["change"] = known["change"] + (changed - known["change"]) * span / min(known["age"], CHANGE_SPAN)
@@ -163,7 +163,7 @@ def _smooth(known: dict[str, Any], values: Floats, elapsed: float) -> None:
     known["usual"] = known["usual"] + (values - known["usual"]) * max(elapsed / USUAL_SPAN, young)
 
 
-def _predict(known: Memory, values: Floats) -> Memory:
+def _predict(known: Memory, values: Floats, paces_ahead: float) -> Memory:
     quick, recent, base, slow = known["averages"]
     inputs = np.array([values, quick, recent, slow, known["peak"]]) - base
     # Whatever the weights are, the forecast stays near something that was seen.
@@ -175,7 +175,7 @@ def _predict(known: Memory, values: Floats) -> Memory:
     least = level * (LEAST_SPREAD + FIRST_SPREAD * np.exp(-known["age"] / FIRST_SPAN))
     spread = np.maximum(ERROR_BLEND @ known["errors"] * unit, least)
     chase = np.minimum(BIAS_GAIN * spread * np.maximum(known["bias"] - BIAS_NOISE, 0), fitted / 2)
-    trend = TREND_GAIN * np.maximum(quick - recent - TREND_NOISE * spread, 0)
+    trend = TREND_GAIN * paces_ahead * np.maximum(quick - recent - TREND_NOISE * spread, 0)
     leap = LEAP_GAIN * np.maximum(values - quick - LEAP_NOISE * spread, 0)
     made = {"time": known["time"], "inputs": inputs, "base": base, "unit": unit, "usual": known["usual"]}
     return made | {"fitted": fitted, "mean": fitted + chase + trend + leap, "spread": spread}

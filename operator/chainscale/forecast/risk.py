@@ -24,7 +24,8 @@ class Risk:
     ) -> None:
         self._spill = spill if spill and spill.excess.any() else None
         self._spread = prediction.spread[:, None] + 1e-12
-        self._mean, self._load = prediction.mean[:, None], load[:, None]
+        self.mean = prediction.mean  # [M]
+        self._load = load[:, None]
         self._repeat = ((1 - prediction.change) / (prediction.change + 1e-3))[:, None]
         typical = dearness.mean() + 1e-200
         bargain = typical / np.maximum(dearness + 1e-200, typical / MOST_BARGAIN)
@@ -32,9 +33,13 @@ class Risk:
 
     def __call__(self, capacity: Floats) -> Floats:
         """[M, n] The expected overflow beyond each capacity, in units of what that much capacity costs to run."""
-        fresh = self._spread * _overflow((capacity - self._mean) / self._spread)
+        fresh = self._spread * _overflow(self.distance(capacity))
         priced: Floats = self._price * (fresh + self._repeat * np.maximum(self._load - capacity, 0))
         return priced + self._spill(capacity - self._load) if self._spill else priced
+
+    def distance(self, capacity: Floats) -> Floats:
+        """[M, n] How many spreads each capacity is above the forecast."""
+        return (capacity - self.mean[:, None]) / self._spread
 
 
 def _overflow(spreads: Floats) -> Floats:

@@ -11,9 +11,14 @@ from chainscale.forecast import budget, ceiling, exposure, mix, rhythm, seasons,
 from chainscale.forecast.holding import Holding
 from chainscale.forecast.predictor import Prediction, Predictor
 from chainscale.forecast.risk import Risk
+from chainscale.forecast.timing import timing
 from chainscale.model import Floats, Ints, Memory, Problem, SiteRoom
 
 LIFT = 0.5  # spreads; replicas are weighed as if the forecast were this much higher, since rises outrun falls
+# A replica that is dear to start stays for long, so it is weighed against more than the next rise.
+DEAR_LIFT, USUAL_START = 0.5, 620.0  # spreads between a free start and the dearest; seconds of running
+# The forecast is for the slowest function. A quicker one stays nearer to the last sample, and errs less.
+QUICK_PULL, QUICK_SPREAD = 0.4, 0.1  # at no blind time at all; a power of its slowness
 SURGE_NOISE = 4.0  # spreads
 DRIFT = 0.03  # of all traffic: the mix must move this far before the demand is restated
 MARGIN = 3.0  # times a flow's noise, until spill has a price
@@ -50,8 +55,10 @@ class Forecaster:
         _, first, self._series_of = np.unique(shares.round(9), axis=0, return_index=True, return_inverse=True)
         self._series = shares[first]
         self._passing = problem.usage > 0
-        self._lead = problem.interval * np.floor(problem.startup_time.max() / problem.interval + 1.5)
-        self._predictor = Predictor(self._lead, problem.interval)
+        self._timing = timing(problem)
+        self._lead, start = self._timing.lead, self._holding.start_worth
+        self._predictor = Predictor(self._lead, problem.interval, self._timing.pace)
+        self._dear_lift = DEAR_LIFT * (start / (start + USUAL_START) - 0.5)
         self._traffic_key = [[flow.name for flow in problem.flows], self._series.round(1).tolist()]
         self._replica_key = [list(problem.functions), self._holding.unit.tolist()]
         self._can_spill = spill.possible(problem)
@@ -94,7 +101,8 @@ class Forecaster:
         lost = exposure.lost(problem, known["pools"], time - seconds, time, rates, provided)
         by_series = np.bincount(self._series_of, worth * self._size).astype(float)
         stages = float(passing.sum() / level.sum())
-        entry = budget.Entry(seconds, float(rates.sum()), lost, spilled, prediction, by_series, stages)
+        offered = float(rates.sum())
+        entry = budget.Entry(seconds, offered, lost, spilled, prediction, by_series, stages, self._timing.exposure)
         known["budget"] = budget.settle(known.get("budget", {}), entry, self._target, self._lead)
         return {**known, **self._provide(known, seconds, values, prediction, worth, serving)}
 
@@ -111,16 +119,16 @@ class Forecaster:
         level = np.maximum(prediction.mean + known["rhythm"]["offset"], 0)
         surge = seasons.surge(known["seasons"], time + self._lead - 1, level, SURGE_NOISE * prediction.spread)
         coming = np.maximum(prediction.mean + rhythm.highest(known["rhythm"], time, self._lead), 0)
-        mean = np.maximum(coming + LIFT * prediction.spread, surge)
+        lifted = np.maximum(coming + LIFT * prediction.spread, surge)
         most = ceiling.ceiling(known["ceiling"], self._lead / problem.interval)
-        high = np.maximum(values, mean + max(headroom, 0) * prediction.spread)
+        high = np.maximum(values, lifted + max(headroom, 0) * prediction.spread)
 
-        by_series = np.array([values, coming, surge, most, high, mean, prediction.spread])
-        load, coming, surge, most, high, mean, spread = by_series[:, self._series_of] * self._size
+        by_series = np.array([values, coming, surge, most, high, prediction.spread])
+        load, coming, surge, most, high, spread = by_series[:, self._series_of] * self._size
         spending = known["budget"]["allowed"] / self._target
         held = self._holding.capacity(known["holding"]) if known["holding"] else 0.0
         least = np.maximum(thrift.least_capacity(np.minimum(load, coming), held, spending, self._target), surge)
-        mean = mean - LIFT * spread * thrift.lift_saved(spread, self._holding.unit, spending)
+        mean, spread = self._by_function(load, coming, surge, spread, spending)
         expected = replace(prediction, mean=mean, spread=spread, change=prediction.change[self._series_of])
         price, sites = self._holding.price, known.get("spill")
         spilling = spill.risk(sites, problem, serving, price, spread, worth, known["budget"]) if sites else None
@@ -135,6 +143,16 @@ class Forecaster:
         if sites and spilling:
             sized["spill"] = spill.settle(sites, problem, seconds, spilling, pool - load, flows)
         return sized
+
+    def _by_function(
+        self, load: Floats, coming: Floats, surge: Floats, spread: Floats, spending: float
+    ) -> tuple[Floats, Floats]:
+        """[M] The mean and spread that each function's replicas are weighed against."""
+        slowness = self._timing.slowness
+        spread = spread * slowness**QUICK_SPREAD
+        mean = np.maximum(coming + QUICK_PULL * (1 - slowness) * (load - coming) + LIFT * spread, surge)
+        saved = LIFT * thrift.lift_saved(spread, self._holding.unit, spending)
+        return mean + (self._dear_lift - saved) * spread, spread
 
     def know(self, memory: Memory, time: float, seconds: float, rates: Floats) -> tuple[Memory, Target]:
         """For rates that are known to hold for `seconds`: no headroom, but idle replicas are kept while that pays."""
