@@ -67,6 +67,44 @@ async def test_a_flow_added_while_the_operator_is_away_is_learned_from_history(w
     assert [rates.shape[1] for _, rates in calls["warm_up"]] == [1, 2]
 
 
+async def test_a_restart_while_history_is_being_read_does_not_lose_it(world):
+    world.history_latency = 9
+    await world.create(settle=8)
+    world.stop()
+    assert "HistoryLearned" not in world.events()
+    await world.start()
+    await world.until(lambda: "HistoryLearned" in world.events(), 40)
+
+
+async def test_a_restart_keeps_what_live_traffic_alone_has_taught_for_longer_than_history_would(
+    world, calls, monkeypatch
+):
+    monkeypatch.setattr("chainscale.forecast.target.REPLAYED", 5)
+    world.history_fault = lambda seconds: TIMEOUT
+    await world.create(settle=200)
+    world.stop()
+    world.history_fault = lambda seconds: None
+    await world.start()
+    await world.run(30)
+    assert not calls["warm_up"]
+
+
+@pytest.mark.parametrize("away", [False, True])
+async def test_a_query_in_the_wrong_unit_is_forgotten_once_it_is_corrected(world, calls, away):
+    world.answers["per_minute"] = 60 * world.answers["web"]
+    await world.create(mode="Preview", flows=[flow("web", query="per_minute")], settle=200)
+    corrected = [flow("web", query="web")]
+    if away:
+        world.stop()
+        world.api.patch("servicechains", "web", spec={"flows": corrected})
+        await world.start()
+    else:
+        world.edit(flows=corrected)
+    await world.run(30)
+    assert [np.nanmax(rates) for _, rates in calls["warm_up"]] == [900, 15]
+    assert world.status.desired_replicas == 2
+
+
 async def test_an_edit_that_leaves_the_traffic_alone_keeps_what_was_learned(world, calls):
     await world.create()
     world.edit(functions=[function("fw", capacity=7)], unservedTarget=0.01)

@@ -4,7 +4,7 @@ from chainscale.control.controller import Controller
 from chainscale.control.messages import Decision, Observation, decision_line
 from chainscale.control.state import State
 from chainscale.control.storage import StateError, dump_state, load_state
-from chainscale.forecast import history_wanted, knows_traffic
+from chainscale.forecast import history_wanted, is_young, knows_traffic
 
 __all__ = [
     "Controller",
@@ -15,6 +15,7 @@ __all__ = [
     "decision_line",
     "dump_state",
     "history_wanted",
+    "is_young",
     "knows_traffic",
     "load_state",
 ]

@@ -45,6 +45,11 @@ def knows_traffic(problem: Problem, memory: Memory) -> bool:
     return Forecaster(problem).knows(memory)
 
 
+def is_young(problem: Problem, memory: Memory) -> bool:
+    """Whether it has seen fewer samples than history would show it, and so loses nothing by starting from there."""
+    return bool(memory.get("budget", {}).get("age", 0) < REPLAYED * problem.interval)
+
+
 class Forecaster:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._holding = problem, Holding(problem)

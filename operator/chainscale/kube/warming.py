@@ -1,10 +1,13 @@
 """Learns from Prometheus' history whenever a chain's traffic is new to the forecast, and says how that went."""
 
 import asyncio
+import hashlib
+import json
+from dataclasses import replace
 
 import numpy as np
 
-from chainscale.control import Controller, State, history_wanted, knows_traffic
+from chainscale.control import Controller, State, history_wanted, is_young, knows_traffic
 from chainscale.kube.decider import Decider
 from chainscale.kube.ports import Services
 from chainscale.kube.readings import Reader, Reading
@@ -14,12 +17,14 @@ from chainscale.spec import ChainSpec
 
 HISTORY_WAIT = 5.0  # then the first decision goes ahead, and history is learned when it comes
 TRIES, RETRY_AFTER = 3, 600.0  # few and far apart, since the queries are heavy and Prometheus may be in trouble
+LEARNED_FROM = "queries"  # in the forecast's memory, so that it is saved with what was learned
 
 
 class Warming:
     def __init__(self, reader: Reader, decider: Decider, services: Services, reporter: Reporter) -> None:
         self._reader, self._decider, self._services, self._reporter = reader, decider, services, reporter
         self._spec: ChainSpec | None = None
+        self._queries: str | None = None  # at the last step
         self._owed = False  # the forecast has begun without history, or is about to
         self._task: asyncio.Task[None] | None = None
 
@@ -27,9 +32,9 @@ class Warming:
         """A step gives the forecast a memory of its own, so whether it lacks history has to be seen first."""
         forecast = self._decider.state.forecast
         if spec is not self._spec:
-            self._owed |= not knows_traffic(self._decider.problem_of(spec), forecast)
+            self._owed |= self._lacks_history(spec)
             self.cancel()
-            self._spec = spec
+            self._spec, self._queries = spec, _digest(spec)
         if self._owed and not self._task and np.isfinite(reading.rates).all() and not reading.assumed:
             self._task = asyncio.create_task(self._warm_up(spec))
             if not forecast:
@@ -40,6 +45,14 @@ class Warming:
         if self._task:
             self._task.cancel()
         self._spec = self._task = None
+
+    def _lacks_history(self, spec: ChainSpec) -> bool:
+        problem, forecast = self._decider.problem_of(spec), self._decider.state.forecast
+        if not knows_traffic(problem, forecast):
+            return True
+        if known := self._queries or forecast.get(LEARNED_FROM):
+            return known != _digest(spec)
+        return is_young(problem, forecast)  # the last operator may have stopped before history came
 
     async def _warm_up(self, spec: ChainSpec) -> None:
         try:
@@ -68,7 +81,14 @@ class Warming:
             learned = await asyncio.get_running_loop().run_in_executor(
                 services.learner, lambda: Controller(problem, spec.algorithm).warm_up(State(), times, rates)
             )
-        await self._decider.adopt_forecast(learned)
+        if learned.forecast:
+            await self._decider.adopt_forecast(
+                replace(learned, forecast={**learned.forecast, LEARNED_FROM: _digest(spec)})
+            )
         partly = f", less a part that failed: {faults[-1]}" if faults else ""
         self._reporter.event("HistoryLearned", f"learned from the traffic since {timestamp(recorded[0])}{partly}")
         return None
+
+
+def _digest(spec: ChainSpec) -> str:
+    return hashlib.sha256(json.dumps([flow.query for flow in spec.flows]).encode()).hexdigest()[:16]
