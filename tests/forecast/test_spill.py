@@ -16,12 +16,12 @@ from tests.steps import Run
 SITES = "abcde"
 
 
-def regions(fee, functions=None, **fields):
+def regions(fee, functions=None, share=1, **fields):
     """A flow from each site. Running costs 0.1 for a unit of traffic, and a little less at the first site."""
     sites = [{"name": name, "priceFactor": 1 if name == "a" else 1.05, "transfer": {"out": fee}} for name in SITES]
     functions = functions or [function("ids", startup=0.1, startupTime="45s")]
     flows = [flow(name, source=name) for name in SITES]
-    return spec(functions, flows, sites, placement={"maxSiteShare": 1}, **fields)
+    return spec(functions, flows, sites, placement={"maxSiteShare": share}, **fields)
 
 
 def noisy(minutes, noise, seed=0):
@@ -50,6 +50,39 @@ def test_a_steady_flow_stays_at_its_source_and_a_noisy_one_is_pooled():
     later = replicas[len(replicas) // 2 :].mean(0)
     assert later[1:3].min() >= 9
     assert later[3:].max() < 1
+
+
+def test_a_cap_on_the_share_per_site_costs_noisy_flows_little_more_than_the_second_sites_price():
+    (free, pooled), (capped, split) = (replayed(regions(0.002, share=share), noisy(120, 0.3)) for share in (1, 0.5))
+    assert capped.cost <= 1.04 * free.cost
+    assert capped.unserved <= 1.2 * free.unserved
+    assert np.count_nonzero(pooled[-1]) == 1
+    assert np.count_nonzero(split[-1]) == 2
+
+
+def test_noisy_flows_are_pooled_where_most_of_them_come_from():
+    _, replicas = replayed(regions(0.02), noisy(60, 0.3) * [0.1, 0.1, 0.1, 2, 1])
+    assert replicas[-1].argmax() == 3
+    assert replicas[-1, :3].sum() == 0
+
+
+def test_the_hub_follows_the_traffic_to_another_site_but_not_for_a_few_minutes():
+    def hub_after(minutes):
+        sizes = np.repeat([[0.2, 0.2, 0.2, 2, 0.5], [0.2, 0.2, 0.2, 0.5, 2]], [30, minutes], axis=0)
+        run = Run(regions(0.02, interval="1m"), live=True)
+        for row in noisy(len(sizes), 0.3) * sizes:
+            run.step(*row)
+        return run.state.rounding["hub"]
+
+    assert (hub_after(10), hub_after(360)) == (3, 4)
+
+
+def test_no_function_stays_at_a_source_alone_because_it_is_cheap():
+    functions = [function("ids", startup=0.1, startupTime="45s"), function("nat", 50, 0.02, startupTime="45s")]
+    run = Run(regions(0.02, functions), live=True)
+    ids, nat = np.swapaxes([run.step(*row).replicas for row in noisy(60, 0.1)], 0, 1)
+    assert (ids == 0).mean() > 0.2
+    assert nat[ids == 0].mean() < 0.05
 
 
 def test_a_crowd_at_one_site_is_followed_there():

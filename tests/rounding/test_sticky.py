@@ -75,6 +75,23 @@ def test_the_hub_moves_for_a_large_saving_and_not_for_a_small_one():
     assert hubs == [0, 0, 1]
 
 
+def test_what_the_share_per_site_keeps_from_the_hub_goes_to_one_other_site_with_all_its_functions():
+    sites = [{"name": name, "transfer": {"out": 0.05}} for name in "abcd"]
+    run = Run(spec([function("firewall", 20), function("ids")], sites=sites), live=True)
+    counts = np.array([run.counts(rate) for rate in np.random.default_rng(0).uniform(150, 250, 40)])
+    assert np.count_nonzero(counts.any((0, 1))) == 2
+
+
+def test_a_source_with_more_than_its_share_keeps_all_that_it_may_and_the_others_keep_their_own():
+    sites = [{"name": name, "transfer": {"out": 0.1}} for name in "abc"]
+    flows = [flow("a", source="a"), flow("b", source="b", through=["x"]), flow("c", source="c")]
+    run = Run(spec([function("x"), function("y")], flows, sites), live=True)
+    run.warm_up(210, 135, 42)
+    counts = np.array(run.counts(210, 135, 42, steps=20))
+    assert (counts[:, 0] == np.ceil(counts.sum(1) / 2)).all()
+    assert (counts[:, 2] >= 4).all()
+
+
 def test_among_equal_sites_replicas_are_only_added_or_only_removed():
     run = Run(spec(sites="abcde"))
     change = np.diff([run.counts(rate)[0] for rate in np.random.default_rng(0).uniform(20, 200, 30)], axis=0)

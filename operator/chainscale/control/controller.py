@@ -56,7 +56,8 @@ class Controller:
         if ready is not None and deployed is not None:
             replicas = hand_over(problem, settled, deployed, ready, target.pool)
         state, serving = replace(state, replicas=replicas, settled=settled), _serving(replicas, ready)
-        state = self._steering.steer(state, serving, rates, target.margin, limits.prices, self._seconds(seen), plan)
+        seconds, site_room = self._seconds(seen), target.site_room
+        state = self._steering.steer(state, serving, rates, target.margin, limits.prices, seconds, plan, site_room)
 
         reason = explain(problem, deployed, replicas, settled, rates, target.demand)
         if not known.all() and deployed is not None and np.array_equal(deployed, replicas):
@@ -73,7 +74,8 @@ class Controller:
         rates = self._last_rates(state)
         target = self._guess(state, rates)
         serving = _serving(deployed, np.minimum(ready, deployed))
-        state = self._steering.steer(state, serving, rates, target.margin, problem.price_factor, problem.interval, None)
+        prices, seconds = problem.price_factor, problem.interval
+        state = self._steering.steer(state, serving, rates, target.margin, prices, seconds, None, target.site_room)
         return state, self._decision(state, target.demand, "routing over the replicas that are ready")
 
     def overloaded(self, state: State, rates: Floats) -> bool:
@@ -161,7 +163,7 @@ class Controller:
         if state.routing is not None and serving is not None and provided is not None:
             lost = _lost(problem, serving, state.routing, rates)
             spilled = lost and max(0.0, lost - pooled_loss(problem, provided, rates))
-        forecast = forecaster.observe(state.forecast, seen.time, rates, provided, spilled, serving)
+        forecast = forecaster.observe(state.forecast, seen.time, rates, provided, spilled, serving, state.routing)
         target = forecaster.target(forecast)
         assert target is not None
         kept = float(np.exp(-problem.interval / UNSERVED_WINDOW))

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from chainscale.control.state import State
-from chainscale.model import Floats, Ints, Plan, Problem, Routing, hourly_cost, served
-from chainscale.solvers import Router
+from chainscale.model import Floats, Ints, Plan, Problem, Routing, SiteRoom, hourly_cost, served
+from chainscale.solvers import Router, can_mix, mixed
 from chainscale.spec.routing import MAX_BACKENDS
 
 WORTH_A_CHANGE = 0.001  # of the hourly cost
@@ -27,6 +27,7 @@ class Steering:
         prices: Floats,
         seconds: float,
         plan: Plan | None,
+        site_room: SiteRoom | None = None,
     ) -> State:
         old, pending = state.routing, serving * 0 if state.replicas is None else state.replicas - serving
         same_replicas = state.serving is not None and np.array_equal(serving, state.serving)
@@ -40,7 +41,10 @@ class Steering:
             # Ramps and rerouting costs count real traffic, so the earlier traffic is padded like the new.
             earlier = state.rates + padding if old and state.rates is not None else None
             routing = self._router.route(usable, rates + padding, seconds / 3600, old, earlier)
-            if old and same_replicas and not self._better(routing, old, serving, rates, padding, prices):
+            site_room = site_room if can_mix(self._problem, routing) else None
+            if site_room:
+                routing = mixed(self._problem, routing, rates + padding, site_room)
+            if old and same_replicas and not self._better(routing, old, serving, rates, padding, prices, site_room):
                 routing = old
         return replace(state, routing=routing, serving=serving, rates=rates)
 
@@ -80,7 +84,14 @@ class Steering:
         return bool(reaches_replicas.all() and fits.all())
 
     def _better(
-        self, new: Routing, old: Routing, serving: Ints, rates: Floats, padding: Floats, prices: Floats
+        self,
+        new: Routing,
+        old: Routing,
+        serving: Ints,
+        rates: Floats,
+        padding: Floats,
+        prices: Floats,
+        site_room: SiteRoom | None,
     ) -> bool:
         """Whether `new` serves more, is safer or is cheaper, by enough to rewrite the routes."""
         problem = self._problem
@@ -91,4 +102,7 @@ class Steering:
             if gain > tolerance * tried.sum():
                 return True
         cost_new, cost_old = (hourly_cost(problem, serving, r, rates, prices).total for r in (new, old))
+        if site_room:
+            noisier = new.noise(problem, site_room.noise) - old.noise(problem, site_room.noise)
+            cost_new += float(site_room.price @ noisier)
         return cost_new < (1 - WORTH_A_CHANGE) * cost_old

@@ -1,7 +1,8 @@
 """Spill is what one site loses while others have room: from a rise in its flows until the next look reroutes them.
 
-Three things lessen it: routing that leaves room at each site, more replicas, and fewer sites. Each is bought as far as
-it pays at one price for lost traffic, which follows the budget. Room is counted in units of a site's noise.
+Four things lessen it: routing that leaves room at each site, routing that mixes the flows, more replicas, and fewer
+sites. Each is bought as far as it pays at one price for lost traffic, which follows the budget. Room is counted in
+units of a site's noise.
 """
 
 from dataclasses import dataclass
@@ -9,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from chainscale.forecast.tail import Tail
-from chainscale.model import NOWHERE, Floats, Ints, Memory, Problem, SiteRoom
-from chainscale.solvers import FEW_SITES, network_is_free
+from chainscale.model import NOWHERE, Floats, Ints, Memory, Problem, Routing, SiteRoom
+from chainscale.solvers import FEW_SITES, can_mix, network_is_free
 
 # A flow's noise is its mean change between two samples that differ. It grows more slowly than the flow does.
 NOISE_SPAN, NOISE_GROWTH = 80.0, 0.6  # changes, and a power of the level
@@ -82,9 +83,12 @@ def risk(
     spread: Floats,
     worth: Floats,
     budget: Memory,
+    routing: Routing | None = None,
 ) -> SpillRisk:
     """`spread` [M] is the pool's, and `worth` [M] the offered traffic that one unit of overflow loses."""
     apart, together = _noise_apart(problem, serving, problem.usage * memory["noise"])
+    if routing and can_mix(problem, routing):
+        apart = np.minimum(apart, routing.noise(problem, memory["noise"]))
     excess = np.where(apart > together * (1 + 1e-9), apart - together, 0)
     rate = max(budget["means"][0], 1e-30)
     urgency = min(max(memory["recent"] / (SHARE * max(problem.unserved_target, 1e-7) * rate), 1), 1e3) ** 2
@@ -120,7 +124,7 @@ def _noise_apart(problem: Problem, serving: Ints | None, by_flow: Floats) -> tup
     """[M] The sum of the sites' noise, and what it would be at one site.
 
     A site's part follows from its share of the replicas. The weights would tell more, but among equally cheap ones the
-    solver's choice can change with a restart, and that must move no pod.
+    solver's choice can change with a restart, and that must move no pod. Mixing removes such ties.
     """
     together = np.linalg.norm(by_flow, axis=1)
     if serving is None:

@@ -2,7 +2,15 @@
 
 from chainscale.model.arrays import Floats, Ints, Memory
 from chainscale.model.build import build_problem
-from chainscale.model.cost import HourlyCost, hourly_cost, route_prices, served, switching_cost, traffic_change
+from chainscale.model.cost import (
+    HourlyCost,
+    end_prices,
+    hourly_cost,
+    route_prices,
+    served,
+    switching_cost,
+    traffic_change,
+)
 from chainscale.model.problem import NOWHERE, Flow, Problem
 from chainscale.model.routing import Routing
 from chainscale.model.slot import Plan, SiteRoom, Slot
@@ -20,6 +28,7 @@ __all__ = [
     "SiteRoom",
     "Slot",
     "build_problem",
+    "end_prices",
     "hourly_cost",
     "route_prices",
     "served",

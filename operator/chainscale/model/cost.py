@@ -31,6 +31,16 @@ def route_prices(problem: Problem, flow: Ints, stage: Ints, origin: Ints, site: 
     return network, problem.delay_cost[flow] * (ms[origin, site] + ms[site, onward])
 
 
+def end_prices(problem: Problem, rates: Floats) -> tuple[Floats, Floats]:
+    """[K, I] The hourly cost of each flow's way from its source to each site, and from there to its destination."""
+    hop, ms, delay = problem.padded_hop_cost, problem.padded_latency, problem.delay_cost[:, None]
+    leaving = rates * problem.stage_scale[np.arange(len(rates)), problem.stages]
+    return (
+        rates[:, None] * hop[problem.source, :-1] + delay * ms[problem.source, :-1],
+        leaving[:, None] * hop.T[problem.destination, :-1] + delay * ms.T[problem.destination, :-1],
+    )
+
+
 def hourly_cost(
     problem: Problem, replicas: Floats | Ints, routing: Routing, rates: Floats, prices: Floats
 ) -> HourlyCost:

@@ -77,6 +77,17 @@ class Routing:
         load = np.bincount(cells, self.traffic(problem, rates), functions * sites)
         return load.astype(float, copy=False).reshape(problem.shape)
 
+    def by_flow(self, problem: Problem) -> Floats:
+        """[M, K, I] The share of each flow that each function serves at each site."""
+        shape = len(problem.functions), len(problem.flows), len(problem.sites)
+        cells = np.ravel_multi_index((self.function(problem), self.flow, self.site), shape)
+        return np.bincount(cells, self.share, np.prod(shape)).astype(float, copy=False).reshape(shape)
+
+    def noise(self, problem: Problem, noise: Floats) -> Floats:
+        """[M] The sum of the sites' noise, for flows that move on their own by `noise` [K]."""
+        total: Floats = np.linalg.norm(self.by_flow(problem) * (problem.usage * noise)[..., None], axis=1).sum(1)
+        return total
+
 
 def _keys(flow: Ints, stage: Ints, origin: Ints, site: Ints) -> Ints:
     return (((flow << _BITS | stage) << _BITS | origin + 1) << _BITS) | site

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chainscale.model import NOWHERE, Floats, Ints, Problem, Routing, Slot
+from chainscale.model import NOWHERE, Floats, Ints, Problem, Routing, Slot, end_prices
 from chainscale.model.room import SLACK
 from chainscale.rounding.noise import SiteNoise
 
@@ -104,14 +104,10 @@ def _guests(
     """
     first = (routing.stage == 0) & (routing.site == hub)
     rate = demand * np.bincount(routing.flow[first], routing.share[first], len(demand))
-    sites, flows = np.append(at, hub)[:, None], np.arange(len(demand))
-    hop, ms = problem.padded_hop_cost, problem.padded_latency
-    travel = hop[problem.source, sites] + problem.stage_scale[flows, problem.stages] * hop[sites, problem.destination]
-    travel += (
-        problem.delay_cost / np.maximum(demand, 1e-9) * (ms[problem.source, sites] + ms[sites, problem.destination])
-    )
+    sites, offered = np.append(at, hub), np.maximum(demand, 1e-9)
+    travel = np.add(*end_prices(problem, offered)).T[sites] / offered
     usage, unrest = apart  # see SiteNoise.apart
-    hosting = (running / problem.capacity).T[sites[:, 0]] @ usage
+    hosting = (running / problem.capacity).T[sites] @ usage
     worth = np.clip(hosting[-1] + travel[-1] - travel[:-1] - unrest, 0, hosting[:-1])
     one_replica = 1 / (problem.usage / problem.capacity[:, hub, None]).max(0)
     best = (worth / np.maximum(hosting[:-1], 1e-300) * np.minimum(rate / one_replica, 1)).argmax(1)

@@ -8,20 +8,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from chainscale.model import Floats, Ints, Memory, Plan, Problem, Slot
-from chainscale.model.room import SLACK, fitting
+from chainscale.model import Floats, Ints, Memory, Plan, Problem, Routing, Slot
+from chainscale.model.room import SLACK
 from chainscale.rounding.apportion import apportion
+from chainscale.rounding.hub import choose_hub
 from chainscale.rounding.noise import SiteNoise
 from chainscale.rounding.spokes import Spokes, detour_cost
 from chainscale.solvers import network_is_free
 
-HUB_LOYALTY = 1.05  # another site must be this much cheaper to take over as the hub
 USUAL_HOURS = 1.0  # spokes are sized for the traffic of about this long
 REACH = 2.5  # times a flow's noise: a larger change is followed at once
 DRIFT = 0.03  # of all traffic: they are sized anew once it has moved this far
 SPOKE_ROOM = 1.05  # and for this many times that traffic, unless its noise sets the room
+AT_CAP = 1e-3  # of a replica
 LEEWAY = 0.25  # of a replica: with no hub, how far past a whole number the plan goes before the count follows
-REMAINDER = 0.3  # of a replica: what a site is expected to send to the hub
 
 
 class Sticky:
@@ -44,8 +44,8 @@ class Sticky:
         planned = plan.routing.load(problem, slot.demand)
         load = planned / problem.capacity
         need = self._need(slot, plan, load)
-        hub = self._hub(memory.get("hub"), slot, load) if self._distance_matters else None
-        noise = None
+        chosen = choose_hub(problem, memory, slot, load, need) if self._distance_matters else {"hub": None}
+        hub, noise = chosen["hub"], None
         if hub is not None and slot.site_room:
             noise = SiteNoise(problem, slot.site_room, planned, slot.demand, hub)
         if self._distance_matters:
@@ -59,8 +59,8 @@ class Sticky:
             if by_count.any():
                 counts[by_count] = self._nearest(slot, plan, need)[by_count]
         unchanged = slot.deployed is not None and np.array_equal(counts, slot.deployed) and hub == memory.get("hub")
-        self._settled = asked if unchanged else None
-        return {**memory, "hub": hub}, counts
+        self._settled = asked if unchanged and chosen.get("regret") is None else None
+        return {**memory, **chosen}, counts
 
     def _need(self, slot: Slot, plan: Plan, load: Floats) -> Floats:
         """[M] The capacity to provide."""
@@ -88,6 +88,8 @@ class Sticky:
         if noise:  # a function stays only with the rest of the chain, so the noise of all of them counts
             leaving = leaving - noise.cost.sum(0) / (routing.load(problem, rates) / problem.capacity + 1e-9)
         pays = price < leaving
+        if noise:
+            pays &= (pays | (load <= 0)).all(0)
         break_even = np.divide(price, leaving, out=np.ones_like(price), where=pays)
         return replace(slot, lower=np.clip(np.ceil(load - break_even - SLACK) * pays, slot.lower, slot.upper))
 
@@ -104,24 +106,6 @@ class Sticky:
         near = np.where(equal, before, np.clip(before, fewest, most))
         return apportion(problem, _bounded(near, slot), ideal, need, slot)
 
-    def _hub(self, current: int | None, slot: Slot, load: Floats) -> int | None:
-        """The cheapest site to take the others' remainders, of those with room for them."""
-        problem = self._problem
-        used = np.flatnonzero(load.any(0))
-        if not len(used):
-            return None
-        room = np.minimum(slot.upper - load, fitting(problem, problem.budget - load.T @ problem.requests))
-        room = room[load.any(1)].min(0)
-        typical = problem.capacity.mean(1)
-        reach = problem.hop_cost[used].mean(0) * typical.mean() * len(typical) / 2
-        cost = typical @ (problem.running / problem.capacity) * slot.prices + reach
-        offers = np.where(room >= 1 + REMAINDER * (len(used) - 1), cost, np.inf)
-        if problem.reroute_cost:  # only the plan knows whether a move to a new site is worth its rerouting
-            offers[load.sum(0) == 0] = np.inf
-        if current is not None and room[current] >= 1 and cost[current] <= HUB_LOYALTY * offers.min():
-            return current
-        return int(offers.argmin()) if np.isfinite(offers).any() else None
-
     def _pooled(
         self, slot: Slot, plan: Plan, load: Floats, usual: Floats, need: Floats, hub: int, noise: SiteNoise | None
     ) -> Ints:
@@ -130,14 +114,15 @@ class Sticky:
         active = np.flatnonzero((load if slot.deployed is None else load + slot.deployed).any(0))
         spokes, room = active[active != hub], 1 if slot.exact else SPOKE_ROOM
         counts = np.zeros(problem.shape, np.int64)
-        counts[:, spokes], guests = Spokes(problem, slot, plan.routing, usual, room, hub, spokes, noise).choose()
+        routing = _without_overflow(problem, slot, plan, hub)
+        counts[:, spokes], guests = Spokes(problem, slot, routing, usual, room, hub, spokes, noise).choose()
         rest = (need - (counts * capacity).sum(1)) / capacity[:, hub]
         counts[:, hub] = np.maximum(np.ceil(rest - SLACK), 0)
         if not slot.exact:
             load = plan.routing.load(problem, np.minimum(slot.demand, usual * room)) / capacity
         if len(spokes):
             counts[:, hub] += self._instead_of_detours(slot, counts, load, guests, hub, spokes)
-        counts = _bounded(counts, slot)
+        counts = _passed_on(problem, slot, plan, _bounded(counts, slot), need * (counts[:, hub] > slot.upper[:, hub]))
         # All of these stay, unless the spokes alone have a whole replica too many.
         keep = np.where(rest > -1, (counts * capacity).sum(1), 0)
         return apportion(problem, counts, load, np.maximum(need, keep), slot)
@@ -158,6 +143,25 @@ class Sticky:
         break_even = np.divide(price, detour, out=np.ones_like(price), where=pays)  # as the part of a replica in use
         more: Ints = (np.maximum(np.ceil(overflow - break_even), 0) * pays).astype(np.int64)
         return more
+
+
+def _without_overflow(problem: Problem, slot: Slot, plan: Plan, hub: int) -> Routing:
+    """The plan's routing, less the hub's own flows where only its cap sent them away: they say nothing of a spoke."""
+    routing = plan.routing
+    if (plan.replicas[:, hub] < slot.upper[:, hub] - AT_CAP).all():
+        return routing
+    return replace(routing, share=routing.share * ((problem.source[routing.flow] != hub) | (routing.site == hub)))
+
+
+def _passed_on(problem: Problem, slot: Slot, plan: Plan, counts: Ints, need: Floats) -> Ints:
+    """Fills up to `need` what a full hub could not take. All functions use the same sites, so no traffic crosses."""
+    favour = problem.running.mean(1) @ (plan.replicas + (0 if slot.deployed is None else slot.deployed / 2))
+    for i in np.argsort(-favour, kind="stable")[: np.count_nonzero(favour)]:
+        lacking = np.ceil((need - (counts * problem.capacity).sum(1)) / problem.capacity[:, i] - SLACK)
+        if not (lacking > 0).any():
+            break
+        counts[:, i] += np.clip(lacking, 0, slot.upper[:, i] - counts[:, i]).astype(np.int64)
+    return counts
 
 
 def _bounded(counts: Floats | Ints, slot: Slot) -> Ints:

@@ -3,9 +3,21 @@
 from chainscale.solvers.bound import offline_bound
 from chainscale.solvers.entropy import Curve
 from chainscale.solvers.layers import network_is_free
+from chainscale.solvers.mixing import can_mix, mixed
 from chainscale.solvers.moves import moves_matter
 from chainscale.solvers.placer import Placement, Placer
 from chainscale.solvers.router import Router
 from chainscale.solvers.spread import FEW_SITES
 
-__all__ = ["FEW_SITES", "Curve", "Placement", "Placer", "Router", "moves_matter", "network_is_free", "offline_bound"]
+__all__ = [
+    "FEW_SITES",
+    "Curve",
+    "Placement",
+    "Placer",
+    "Router",
+    "can_mix",
+    "mixed",
+    "moves_matter",
+    "network_is_free",
+    "offline_bound",
+]
