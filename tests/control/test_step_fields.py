@@ -174,6 +174,23 @@ def test_the_share_per_site_is_rounded_up(chain, share, expected):
     assert chain(sites=["a", DEAR, {"name": "c", "priceFactor": 3}], share=share).counts(70) == expected
 
 
+def test_the_share_per_site_keeps_no_idle_replicas_where_they_differ_in_size(chain):
+    large = {"name": "c", "functions": {"firewall": {"capacity": 20, "costs": {"running": 1.8}}}}
+    run = chain(sites=["a", DEAR, large], share=0.5)
+    run.counts(480, steps=3)
+    assert run.counts(300, steps=5) == [[10, 0, 10]]
+
+
+@pytest.mark.parametrize(("rate", "fits"), [(700, True), (1100, False)])
+def test_equal_nodes_are_used_sixteen_at_most_while_those_have_room(rate, fits):
+    nodes = [{"name": f"node-{n}", "resources": {"cpu": "5"}} for n in range(30)]
+    run = Run(spec([requesting(function("firewall", startup=0.1), cpu="1")], sites=nodes))
+    for now in np.linspace(100, rate, 13):
+        counts = np.array(run.counts(now))
+    assert counts.sum() >= rate / 10
+    assert (np.count_nonzero(counts) <= 16) == fits
+
+
 def test_the_share_per_site_gives_way_when_others_have_no_room(chain):
     run = chain(sites=["a", DEAR | {"maxReplicas": {"firewall": 1}}], share=0.5)
     assert run.counts(70) == [[6, 1]]

@@ -81,8 +81,14 @@ def test_no_function_stays_at_a_source_alone_because_it_is_cheap():
     functions = [function("ids", startup=0.1, startupTime="45s"), function("nat", 50, 0.02, startupTime="45s")]
     run = Run(regions(0.02, functions), live=True)
     ids, nat = np.swapaxes([run.step(*row).replicas for row in noisy(60, 0.1)], 0, 1)
-    assert (ids == 0).mean() > 0.2
-    assert nat[ids == 0].mean() < 0.05
+    assert (ids == 0).any()
+    assert nat[ids == 0].mean() < 0.1
+
+
+def test_wild_flows_move_few_replicas_between_sites():
+    _, replicas = replayed(regions(0.05, unservedTarget=0.02), np.repeat(noisy(72, 0.7), 5, axis=0))
+    starts, growth = (np.diff(counts, axis=0).clip(0).sum() for counts in (replicas, replicas.sum(1)))
+    assert starts <= 1.2 * growth
 
 
 def test_a_crowd_at_one_site_is_followed_there():

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from chainscale.model import SiteRoom, hourly_cost
-from chainscale.solvers import Router, can_mix, mixed
+from chainscale.solvers import Router, can_mix, mixed, mixed_noise
 from tests.chains import flow, function, problem
 from tests.solvers.arc_oracle import random_problem, random_rates
 from tests.solvers.test_against_arc_form import assert_whole
@@ -21,9 +21,10 @@ def zones(fee, names="ab", **fields):
 def routed(chain, rates, noise, price=1.0):
     """The cheapest routing over ample replicas, and its mixed form."""
     functions, rates = len(chain.functions), np.array(rates, float)
-    cheapest = Router(chain).route(np.full(chain.shape, 100), rates, 1 / 120)
+    replicas = np.full(chain.shape, 100)
+    cheapest = Router(chain).route(replicas, rates, 1 / 120)
     room = SiteRoom(np.array(noise, float), np.ones(functions), np.full(functions, price))
-    return cheapest, mixed(chain, cheapest, rates, room) if can_mix(chain, cheapest) else cheapest
+    return cheapest, mixed(chain, cheapest, rates, room) if can_mix(chain, replicas) else cheapest
 
 
 def test_noise_cancels_as_at_one_site_where_the_network_is_nearly_free():
@@ -36,6 +37,13 @@ def test_noise_cancels_as_at_one_site_where_the_network_is_nearly_free():
 def test_flows_stay_at_their_sources_if_the_network_is_dear_or_they_are_steady(fee, noise):
     cheapest, routing = routed(zones(fee), [100, 100], [noise, noise])
     assert routing is cheapest
+
+
+@pytest.mark.parametrize("fee", [1e-6, 0.05, 0.1, 1])
+def test_the_noise_that_is_left_can_be_told_from_the_replicas(fee):
+    chain, rates, noise = zones(fee, "abc"), np.array([100.0, 50, 150]), np.array([30.0, 10, 25])
+    told = mixed_noise(chain, np.array([[20, 10, 30]]), rates, SiteRoom(noise, np.ones(1), np.ones(1)))
+    assert told == pytest.approx(routed(chain, rates, noise)[1].noise(chain, noise), rel=0.03)
 
 
 def test_a_steady_flow_stays_out_of_the_mix():

@@ -107,7 +107,7 @@ class Controller:
             lower, fewest = np.minimum(deployed, upper), np.maximum(fewest, deployed.sum(1))
         if seen.prices is not None:
             prices = np.where(np.isfinite(seen.prices), np.maximum(seen.prices, 0), prices)
-        return Limits(problem, lower, upper, fewest, target.pool, problem.usage @ rates, prices)
+        return Limits(problem, lower, upper, fewest, target.pool, problem.usage @ rates, prices, deployed)
 
     def _slot(
         self, state: State, seen: Observation, rates: Floats, target: Target, limits: Limits, start: Ints | None
@@ -163,7 +163,7 @@ class Controller:
         if state.routing is not None and serving is not None and provided is not None:
             lost = _lost(problem, serving, state.routing, rates)
             spilled = lost and max(0.0, lost - pooled_loss(problem, provided, rates))
-        forecast = forecaster.observe(state.forecast, seen.time, rates, provided, spilled, serving, state.routing)
+        forecast = forecaster.observe(state.forecast, seen.time, rates, provided, spilled, serving)
         target = forecaster.target(forecast)
         assert target is not None
         kept = float(np.exp(-problem.interval / UNSERVED_WINDOW))

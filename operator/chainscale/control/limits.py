@@ -6,7 +6,8 @@ import numpy as np
 
 from chainscale.control.packing import repack
 from chainscale.model import Floats, Ints, Problem
-from chainscale.model.room import SLACK, fitting, share_cap
+from chainscale.model.room import SLACK, TRACE, fitting, share_cap
+from chainscale.solvers import FEW_SITES, network_is_free
 
 MOST_REPLICAS = 1_000_000  # at one site; keeps an absurd rate within what a Deployment can state
 
@@ -22,10 +23,12 @@ class Limits:
     need: Floats  # [M] capacity, provided as far as the rest allows
     load: Floats  # [M] traffic now
     prices: Floats  # [I]
+    deployed: Ints | None = None
 
     def shared_upper(self) -> Floats:
         """`upper`, lowered to the largest share per site as far as the other sites have room."""
-        shared: Floats = np.clip(share_cap(self.problem, self.need, self.upper)[:, None], self.lower, self.upper)
+        cap = share_cap(self.problem, self.need, self.upper, self.deployed)
+        shared: Floats = np.clip(cap[:, None], self.lower, self.upper)
         return shared
 
     def enforce(self, wanted: Ints, planned: Floats, before: Ints | None) -> Ints:
@@ -74,6 +77,7 @@ class Limits:
         self._fit_maximum(counts, planned)
         self._fill(counts, planned)
         self._spread(counts, planned)
+        self._gather(counts)
         return counts
 
     def _steadied(self, counts: Ints, wanted: Ints, planned: Floats, before: Ints) -> Ints:
@@ -155,11 +159,27 @@ class Limits:
                     self._fill(counts, planned)
                     cap = np.ceil(problem.max_site_share * counts[m].sum() - SLACK)
 
+    def _gather(self, counts: Ints) -> None:
+        """Among equal sites, keeps a function to as few as one split can name, so that all flows share all replicas."""
+        problem = self.problem
+        scattered = np.count_nonzero(counts, axis=1) > FEW_SITES
+        if not scattered.any() or not network_is_free(problem):
+            return
+        equal = (np.ptp(problem.running * self.prices, axis=1) == 0) & (np.ptp(problem.capacity, axis=1) == 0)
+        for m in np.flatnonzero(scattered & equal).tolist():
+            large, small = np.split(np.argsort(-counts[m], kind="stable"), [FEW_SITES])
+            cap = np.ceil(problem.max_site_share * counts[m].sum() - SLACK)
+            room, moving = np.minimum(self._room(counts)[m], cap - counts[m]).clip(0)[large], counts[m, small].sum()
+            if moving <= room.sum() and not self.lower[m, small].any():
+                room = np.minimum(room, moving)
+                counts[m, large] += np.clip(moving - (room.cumsum() - room), 0, room).astype(np.int64)
+                counts[m, small] = 0
+
     def _best_site(self, m: int, counts: Ints, planned: Floats, possible: np.ndarray) -> int:
         """Within the share per site, then where the plan has most still to place, then cheapest, then in use."""
         problem = self.problem
         crowded = counts[m] + 1 > np.ceil(problem.max_site_share * (counts[m].sum() + 1) - SLACK)
-        unplaced = np.maximum(planned[m] - counts[m] - SLACK, 0)
+        unplaced = np.maximum(planned[m] - counts[m] - TRACE, 0)
         # A replica that only makes up the minimum is priced whole, and any other by its capacity.
         covered = counts[m] @ problem.capacity[m] >= self.need[m]
         price = problem.running[m] * self.prices / (1 if covered else problem.capacity[m])

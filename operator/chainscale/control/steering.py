@@ -41,7 +41,7 @@ class Steering:
             # Ramps and rerouting costs count real traffic, so the earlier traffic is padded like the new.
             earlier = state.rates + padding if old and state.rates is not None else None
             routing = self._router.route(usable, rates + padding, seconds / 3600, old, earlier)
-            site_room = site_room if can_mix(self._problem, routing) else None
+            site_room = site_room if can_mix(self._problem, serving) else None
             if site_room:
                 routing = mixed(self._problem, routing, rates + padding, site_room)
             if old and same_replicas and not self._better(routing, old, serving, rates, padding, prices, site_room):

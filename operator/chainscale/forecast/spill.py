@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from chainscale.forecast.tail import Tail
-from chainscale.model import NOWHERE, Floats, Ints, Memory, Problem, Routing, SiteRoom
-from chainscale.solvers import FEW_SITES, can_mix, network_is_free
+from chainscale.model import NOWHERE, Floats, Ints, Memory, Problem, SiteRoom
+from chainscale.solvers import FEW_SITES, can_mix, mixed_noise, network_is_free
 
 # A flow's noise is its mean change between two samples that differ. It grows more slowly than the flow does.
 NOISE_SPAN, NOISE_GROWTH = 80.0, 0.6  # changes, and a power of the level
@@ -83,12 +83,15 @@ def risk(
     spread: Floats,
     worth: Floats,
     budget: Memory,
-    routing: Routing | None = None,
+    level: Floats | None = None,
 ) -> SpillRisk:
-    """`spread` [M] is the pool's, and `worth` [M] the offered traffic that one unit of overflow loses."""
+    """`spread` [M] is the pool's, and `worth` [M] the offered traffic that one unit of overflow loses.
+
+    Given the flows' `level` [K], the noise that mixing cancels is left out.
+    """
     apart, together = _noise_apart(problem, serving, problem.usage * memory["noise"])
-    if routing and can_mix(problem, routing):
-        apart = np.minimum(apart, routing.noise(problem, memory["noise"]))
+    if serving is not None and level is not None and _settled_for(problem, memory) and can_mix(problem, serving):
+        apart = np.minimum(apart, mixed_noise(problem, serving, level, site_room(memory)))
     excess = np.where(apart > together * (1 + 1e-9), apart - together, 0)
     rate = max(budget["means"][0], 1e-30)
     urgency = min(max(memory["recent"] / (SHARE * max(problem.unserved_target, 1e-7) * rate), 1), 1e3) ** 2
@@ -120,11 +123,15 @@ def site_room(memory: Memory) -> SiteRoom:
     return SiteRoom(memory["noise"], np.minimum(room, memory["room"].mean()), price * overflow)
 
 
+def _settled_for(problem: Problem, memory: Memory) -> bool:
+    return "settled" in memory and memory["settled"].shape[1] == len(problem.functions)
+
+
 def _noise_apart(problem: Problem, serving: Ints | None, by_flow: Floats) -> tuple[Floats, Floats]:
     """[M] The sum of the sites' noise, and what it would be at one site.
 
     A site's part follows from its share of the replicas. The weights would tell more, but among equally cheap ones the
-    solver's choice can change with a restart, and that must move no pod. Mixing removes such ties.
+    solver's choice can change with a restart, and that must move no pod.
     """
     together = np.linalg.norm(by_flow, axis=1)
     if serving is None:

@@ -12,7 +12,7 @@ from chainscale.forecast.holding import Holding
 from chainscale.forecast.predictor import Prediction, Predictor
 from chainscale.forecast.risk import Risk
 from chainscale.forecast.timing import timing
-from chainscale.model import Floats, Ints, Memory, Problem, Routing, SiteRoom
+from chainscale.model import Floats, Ints, Memory, Problem, SiteRoom
 
 LIFT = 0.5  # spreads; replicas are weighed as if the forecast were this much higher, since rises outrun falls
 # A replica that is dear to start stays for long, so it is weighed against more than the next rise.
@@ -77,12 +77,11 @@ class Forecaster:
         provided: Floats | None = None,
         spilled: float = 0.0,
         serving: Ints | None = None,
-        routing: Routing | None = None,
     ) -> Memory:
         """Learns from one sample and sizes the pool.
 
-        `provided` [M] is the capacity that served it, in the replicas `serving` [M, I] under `routing`, and `spilled`
-        what single sites lost while others had room.
+        `provided` [M] is the capacity that served it, in the replicas `serving` [M, I], and `spilled` what single
+        sites lost while others had room.
         """
         problem, known = self._problem, dict(self._fitting(memory, provided))
         seconds = min(max(time - known.get("time", time - problem.interval), 1e-3), 2 * problem.interval)
@@ -110,7 +109,7 @@ class Forecaster:
         offered = float(rates.sum())
         entry = budget.Entry(seconds, offered, lost, spilled, prediction, by_series, stages, self._timing.exposure)
         known["budget"] = budget.settle(known.get("budget", {}), entry, self._target, self._lead)
-        return {**known, **self._provide(known, seconds, values, prediction, worth, serving, routing)}
+        return {**known, **self._provide(known, seconds, values, prediction, worth, serving)}
 
     def _provide(
         self,
@@ -120,7 +119,6 @@ class Forecaster:
         prediction: Prediction,
         worth: Floats,
         serving: Ints | None,
-        routing: Routing | None,
     ) -> Memory:
         problem, time, headroom = self._problem, known["time"], known["budget"]["headroom"]
         level = np.maximum(prediction.mean + known["rhythm"]["offset"], 0)
@@ -137,11 +135,11 @@ class Forecaster:
         least = np.maximum(thrift.least_capacity(np.minimum(load, coming), held, spending, self._target), surge)
         mean, spread = self._by_function(load, coming, surge, spread, spending)
         expected = replace(prediction, mean=mean, spread=spread, change=prediction.change[self._series_of])
-        price, sites, account = self._holding.price, known.get("spill"), known["budget"]
-        spilling = spill.risk(sites, problem, serving, price, spread, worth, account, routing) if sites else None
+        price, sites, account, flows = self._holding.price, known.get("spill"), known["budget"], known["mix"]["level"]
+        spilling = spill.risk(sites, problem, serving, price, spread, worth, account, flows) if sites else None
         risk = Risk(load, expected, headroom, price / np.maximum(worth, 1e-12) * (self._size > 0), spilling)
         holding = self._holding.update(known["holding"], seconds, least, most, risk)
-        pool, flows = self._holding.capacity(holding), known["mix"]["level"]
+        pool = self._holding.capacity(holding)
         sized = {
             "holding": holding,
             "pools": exposure.remember(problem, known["pools"], time, pool),

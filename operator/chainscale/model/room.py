@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from chainscale.model.arrays import Floats
+from chainscale.model.arrays import Floats, Ints
 from chainscale.model.problem import Problem
 
 SLACK = 1e-6  # of a replica: solvers' noise must not start one
+TRACE = 1e-3  # of a replica: a plan is no more exact than this, so less is no reason to use a site
 
 
 def fitting(problem: Problem, free: Floats) -> Floats:
@@ -16,14 +17,31 @@ def fitting(problem: Problem, free: Floats) -> Floats:
     return replicas
 
 
-def share_cap(problem: Problem, need: Floats, upper: Floats) -> Floats:
-    """[M] The most replicas at one site, given the capacity needed [M]: `max_site_share`, while others have room."""
+def share_cap(problem: Problem, need: Floats, upper: Floats, deployed: Ints | None = None) -> Floats:
+    """[M] The most replicas at one site, given the capacity needed [M]: `max_site_share`, while others have room.
+
+    Where replicas differ in capacity, how many there will be is judged by those that are `deployed`.
+    """
     if problem.max_site_share >= 1:
         return np.full(len(need), np.inf)
-    total = np.maximum(np.ceil(need / problem.capacity.min(1) - SLACK), problem.min_replicas)
-    total = np.minimum(total, problem.max_replicas)
-    room = np.sort(np.minimum(np.minimum(upper, fitting(problem, problem.budget)), total[:, None]), axis=1)
-    # The lowest cap under which `total` fits, were the j smallest sites full.
-    even = (total[:, None] - (room.cumsum(1) - room)) / np.arange(room.shape[1], 0, -1)
-    cap: Floats = np.ceil(np.maximum(problem.max_site_share * total, even.max(1)) - SLACK).clip(1)
+    smallest = unit = problem.capacity.min(1)
+    if deployed is not None:
+        unit = smallest + (deployed * (problem.capacity - smallest[:, None])).sum(1) / np.maximum(deployed.sum(1), 1)
+    total, most = (
+        np.minimum(np.maximum(np.ceil(need / size - SLACK), problem.min_replicas), problem.max_replicas)
+        for size in (unit, smallest)
+    )
+    room = np.minimum(np.minimum(upper, fitting(problem, problem.budget)), most[:, None])
+    carrying = _lowest_cap(np.minimum(need, total * unit), room, problem.capacity)
+    fitting_all = np.maximum(_lowest_cap(total, room, np.ones(problem.shape)), carrying)
+    cap: Floats = np.ceil(np.maximum(problem.max_site_share * total, fitting_all) - SLACK).clip(1)
+    return cap
+
+
+def _lowest_cap(amount: Floats, room: Floats, size: Floats) -> Floats:
+    """[M] The lowest cap on replicas under which `amount` fits, if each holds `size` [M, I]."""
+    order = np.argsort(room, axis=1)
+    room, size = np.take_along_axis(room, order, 1), np.take_along_axis(size, order, 1)
+    full = room * size  # each column takes the sites before it to be full
+    cap: Floats = ((amount[:, None] - (full.cumsum(1) - full)) / size[:, ::-1].cumsum(1)[:, ::-1]).max(1)
     return cap

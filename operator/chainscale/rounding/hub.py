@@ -46,7 +46,7 @@ def _settled(hub: int | None) -> Memory:
 
 def _room(problem: Problem, slot: Slot, load: Floats, need: Floats) -> Floats:
     """[I] In replicas of the tightest function. The share per site is left out: the best site is often at that cap."""
-    shared = share_cap(problem, need if slot.pool is None else slot.pool, problem.limit)
+    shared = share_cap(problem, need if slot.pool is None else slot.pool, problem.limit, slot.deployed)
     upper = np.where(slot.upper >= shared[:, None], problem.limit, slot.upper)
     room = np.minimum(upper - load, fitting(problem, problem.budget - load.T @ problem.requests))
     least: Floats = room[load.any(1)].min(0)

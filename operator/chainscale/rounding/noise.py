@@ -11,6 +11,7 @@ class SiteNoise:
     def __init__(self, problem: Problem, wanted: SiteRoom, load: Floats, rates: Floats, hub: int) -> None:
         self._problem, self._wanted = problem, wanted
         own, cancelling = _by_site(problem, wanted, load, rates, hub)
+        self.wildness = np.minimum(own / (load + 1e-100), 1).max(0)  # [I] noise as a share of the load
         self.room = wanted.room[:, None] * own  # [M, I] capacity beyond the load
         self.cost = wanted.price[:, None] * cancelling  # [M, I] an hour, for what would cancel at the hub
 

@@ -8,6 +8,8 @@ from chainscale.rounding.noise import SiteNoise
 
 PAYBACK_HOURS = 2.0  # a move must pay for its starts within this time,
 PAYBACK_STARTS = 4.0  # or within this many times a start's worth of running, if that is longer
+# No saving lasts where the noise is as large as the load, so there a move must pay so many times over again.
+WILD_START, WILD_STOP = 6.0, 2.0
 
 
 class Spokes:
@@ -40,6 +42,7 @@ class Spokes:
         switch = (problem.startup + problem.shutdown)[:, at].T[:, None]
         # Never quite free, so that a tie moves nothing.
         self._switch = np.minimum(switch / PAYBACK_HOURS, self._at_hub / PAYBACK_STARTS) + 1e-3 * self._at_hub
+        self._reluctance = self._switch * noise.wildness[at, None, None] if noise else 0.0
         self._switch += problem.reroute_cost * capacity / PAYBACK_HOURS
         apart = noise.apart(demand) if noise else (problem.usage * room, np.zeros_like(demand))
         self._guest, self._guest_worth, self._guest_rate = _guests(problem, routing, demand, apart, running, hub, at)
@@ -67,7 +70,9 @@ class Spokes:
         kept = np.where(counts >= self._load, 1, counts / np.maximum(self._load, 1e-9))
         # Traffic may leave only for the functions that are short, or pass all of them at the hub.
         diverted = np.minimum(self._diverting(counts, kept), self._diverting(counts, kept.min(2, keepdims=True)))
-        switching = 0 if self._before is None else (np.abs(counts - self._before) * self._switch).sum(2)
+        change = 0 * counts if self._before is None else counts - self._before
+        reluctance = np.where(change > 0, WILD_START, WILD_STOP) * self._reluctance
+        switching = (np.abs(change) * (self._switch + reluctance)).sum(2)
         cost: Floats = (counts * self._running).sum(2) + diverted + switching
         return cost
 

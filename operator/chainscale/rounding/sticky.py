@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from chainscale.model import Floats, Ints, Memory, Plan, Problem, Routing, Slot
-from chainscale.model.room import SLACK
+from chainscale.model.room import SLACK, TRACE
 from chainscale.rounding.apportion import apportion
 from chainscale.rounding.hub import choose_hub
 from chainscale.rounding.noise import SiteNoise
@@ -20,7 +20,6 @@ USUAL_HOURS = 1.0  # spokes are sized for the traffic of about this long
 REACH = 2.5  # times a flow's noise: a larger change is followed at once
 DRIFT = 0.03  # of all traffic: they are sized anew once it has moved this far
 SPOKE_ROOM = 1.05  # and for this many times that traffic, unless its noise sets the room
-AT_CAP = 1e-3  # of a replica
 LEEWAY = 0.25  # of a replica: with no hub, how far past a whole number the plan goes before the count follows
 
 
@@ -148,7 +147,7 @@ class Sticky:
 def _without_overflow(problem: Problem, slot: Slot, plan: Plan, hub: int) -> Routing:
     """The plan's routing, less the hub's own flows where only its cap sent them away: they say nothing of a spoke."""
     routing = plan.routing
-    if (plan.replicas[:, hub] < slot.upper[:, hub] - AT_CAP).all():
+    if (plan.replicas[:, hub] < slot.upper[:, hub] - TRACE).all():
         return routing
     return replace(routing, share=routing.share * ((problem.source[routing.flow] != hub) | (routing.site == hub)))
 

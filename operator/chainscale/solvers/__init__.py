@@ -3,7 +3,7 @@
 from chainscale.solvers.bound import offline_bound
 from chainscale.solvers.entropy import Curve
 from chainscale.solvers.layers import network_is_free
-from chainscale.solvers.mixing import can_mix, mixed
+from chainscale.solvers.mixing import can_mix, mixed, mixed_noise
 from chainscale.solvers.moves import moves_matter
 from chainscale.solvers.placer import Placement, Placer
 from chainscale.solvers.router import Router
@@ -17,6 +17,7 @@ __all__ = [
     "Router",
     "can_mix",
     "mixed",
+    "mixed_noise",
     "moves_matter",
     "network_is_free",
     "offline_bound",

@@ -6,31 +6,31 @@ flows is one stream. The stream takes the room that its parts have left, so no s
 
 import numpy as np
 
-from chainscale.model import Floats, Problem, Routing, SiteRoom, end_prices
+from chainscale.model import Floats, Ints, Problem, Routing, SiteRoom, end_prices
 from chainscale.solvers.layers import network_is_free
 from chainscale.solvers.moves import moves_matter
 from chainscale.solvers.spread import FEW_SITES, spread
 
 ROUNDS = 4
-_TRACE = 1e-3  # of each flow stays in the stream while the parts are chosen, so that it is never empty
+_SLIVER = 1e-3  # of each flow stays in the stream while the parts are chosen, so that it is never empty
 
 
-def can_mix(problem: Problem, routing: Routing) -> bool:
+def can_mix(problem: Problem, replicas: Ints) -> bool:
     """A free network is mixed already, and a ramp or a reroute cost would not have counted the moves."""
     if len(problem.flows) == 1 or network_is_free(problem) or moves_matter(problem):
         return False
-    return 1 < len(np.unique(routing.site)) <= FEW_SITES
+    return bool(replicas.any(1).all() and 1 < np.count_nonzero(replicas.any(0)) <= FEW_SITES)
 
 
 def mixed(problem: Problem, routing: Routing, rates: Floats, site_room: SiteRoom) -> Routing:
     """Mixes each flow as far as the noise that this cancels is worth its network. `rates` keep their loads."""
-    shares = routing.by_flow(problem)
-    load = (problem.usage * rates + 1e-100)[..., None] * shares
-    used = np.isin(np.arange(len(problem.sites)), routing.site)
-    kept = _kept(problem, shares[..., used], load[..., used], rates, site_room, used).round(1)
+    shares, used = routing.by_flow(problem), np.isin(np.arange(len(problem.sites)), routing.site)
+    if used.sum() < 2:
+        return routing
+    kept = _mix(problem, shares[..., used], rates, site_room, used)[0].round(1)
     if np.count_nonzero(kept < 1) < 2:
         return routing
-    stream = spread(problem, (load * (1 - kept)[:, None]).sum(1) / problem.capacity, rates)
+    stream = spread(problem, _load(problem, shares, rates, 1 - kept) / problem.capacity, rates)
     parts = [
         (part.flow, part.stage, part.origin, part.site, part.share * share[part.flow])
         for part, share in ((routing, kept), (stream, 1 - kept))
@@ -38,8 +38,30 @@ def mixed(problem: Problem, routing: Routing, rates: Floats, site_room: SiteRoom
     return Routing.of(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _kept(problem: Problem, shares: Floats, load: Floats, rates: Floats, room: SiteRoom, used: np.ndarray) -> Floats:
-    """[K] The part of each flow that keeps its routes. Arrays are [function, flow, site in use].
+def mixed_noise(problem: Problem, replicas: Ints, rates: Floats, site_room: SiteRoom) -> Floats:
+    """[M] About the sum of the sites' noise after mixing, if each site serves its own flows first.
+
+    The weights would tell more, but among equally cheap ones the solver's choice can change with a restart.
+    """
+    used = replicas.sum(0) > 0
+    load, capacity = problem.usage * rates + 1e-100, (replicas * problem.capacity)[:, used]
+    room = capacity * (load.sum(1) / capacity.sum(1))[:, None]
+    home = problem.source[:, None] == np.flatnonzero(used)
+    arriving = load @ home
+    own = home * (np.minimum(room, arriving) / (arriving + 1e-300))[:, None]
+    left = np.maximum(room - arriving, 0) + 1e-9 * room
+    shares = own + (1 - own.sum(2, keepdims=True)) * (left / left.sum(1, keepdims=True))[:, None]
+    return _mix(problem, shares * (problem.usage > 0)[..., None], rates, site_room, used)[1]
+
+
+def _load(problem: Problem, shares: Floats, rates: Floats, parts: Floats) -> Floats:
+    """[M, sites] Of these parts [K] of the flows. Even an idle flow leaves a trace, to say where it would go."""
+    load: Floats = np.einsum("mk,mki->mi", (problem.usage * rates + 1e-100) * parts, shares)
+    return load
+
+
+def _mix(problem: Problem, shares: Floats, rates: Floats, room: SiteRoom, used: np.ndarray) -> tuple[Floats, Floats]:
+    """The part of each flow [K] that keeps its `shares` [M, K, site in use], and the noise [M] that is then left.
 
     A site's noise is the root of a sum of squares. Each round holds the roots fixed, which leaves each flow a parabola.
     """
@@ -47,15 +69,19 @@ def _kept(problem: Problem, shares: Floats, load: Floats, rates: Floats, room: S
     network = _Network(problem, rates, used)
     cheapest = network.cost(shares)
     for _ in range(ROUNDS):
-        stream = (load * (1 + _TRACE - kept)[:, None]).sum(1, keepdims=True)
+        stream = _load(problem, shares, rates, 1 + _SLIVER - kept)[:, None]
         stream = stream / (stream.sum(2, keepdims=True) + 1e-300) * shares.any(2, keepdims=True)
         apart = shares - stream
-        noise = np.sqrt((variance * (stream + kept[:, None] * apart) ** 2).sum(1, keepdims=True))
-        slope = room.price[:, None, None] * variance * apart / (noise + 1e-100)
+        slope = room.price[:, None, None] * variance * apart / (_noise(variance, stream, apart, kept) + 1e-100)
         saving = network.cost(stream) - cheapest - (slope * stream).sum((0, 2))
         curvature = (slope * apart).sum((0, 2))
         kept = np.where(curvature > 0, np.clip(saving, 0, curvature) / (curvature + 1e-300), saving > 0)
-    return kept
+    return kept, _noise(variance, stream, apart, kept).sum((1, 2))
+
+
+def _noise(variance: Floats, stream: Floats, apart: Floats, kept: Floats) -> Floats:
+    noise: Floats = np.sqrt((variance * (stream + kept[:, None] * apart) ** 2).sum(1, keepdims=True))
+    return noise
 
 
 class _Network:
