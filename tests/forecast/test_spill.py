@@ -91,6 +91,13 @@ def test_wild_flows_move_few_replicas_between_sites():
     assert starts <= 1.2 * growth
 
 
+@pytest.mark.parametrize("price", [0.001, 0.1])
+def test_noisy_flows_are_rerouted_little_more_than_they_would_change_at_one_site(price):
+    rates = noisy(90, 0.3)
+    score, _ = replayed(regions(0, share=0.5, costs={"reroute": price}), rates)
+    assert score.reroute <= 1.05 * price * np.abs(np.diff(rates, axis=0)).sum()
+
+
 def test_a_crowd_at_one_site_is_followed_there():
     rates = noisy(90, 0.01)
     rates[:, 3] *= np.interp(np.arange(90), [60, 90], [1, 4])

@@ -6,7 +6,7 @@ import numpy as np
 
 from chainscale.control.state import State
 from chainscale.model import Floats, Ints, Plan, Problem, Routing, SiteRoom, hourly_cost, served
-from chainscale.solvers import Router, can_mix, mixed
+from chainscale.solvers import FEW_SITES, Router, can_mix, mixed, network_is_free
 from chainscale.spec.routing import MAX_BACKENDS
 
 WORTH_A_CHANGE = 0.001  # of the hourly cost
@@ -40,13 +40,24 @@ class Steering:
             usable, padding = self._room(serving, pending, rates, self._pooled(margin, old))
             # Ramps and rerouting costs count real traffic, so the earlier traffic is padded like the new.
             earlier = state.rates + padding if old and state.rates is not None else None
-            routing = self._router.route(usable, rates + padding, seconds / 3600, old, earlier)
+            start = None if self._stays_even(serving, margin) else old
+            routing = self._router.route(usable, rates + padding, seconds / 3600, start, earlier)
             site_room = site_room if can_mix(self._problem, serving) else None
             if site_room:
                 routing = mixed(self._problem, routing, rates + padding, site_room)
             if old and same_replicas and not self._better(routing, old, serving, rates, padding, prices, site_room):
                 routing = old
         return replace(state, routing=routing, serving=serving, rates=rates)
+
+    def _stays_even(self, serving: Ints, margin: Floats) -> bool:
+        """Whether every noisy flow should use every replica, whatever the reroute cost.
+
+        The least rerouting at each step would part the flows, whose noise then forces more at the next.
+        """
+        problem = self._problem
+        if not problem.reroute_cost or problem.ramp_traffic < np.inf or np.count_nonzero(margin) < 2:
+            return False
+        return network_is_free(problem) and bool(np.count_nonzero(serving, axis=1).max() <= FEW_SITES)
 
     def _pooled(self, margin: Floats, routing: Routing | None) -> Floats:
         """Flows that share a site need less room each, as their noise partly cancels."""
