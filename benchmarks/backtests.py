@@ -54,18 +54,23 @@ def recorded(argument):
     return Path(argument).name, np.nansum(trace.values, axis=1, keepdims=True)[first:last], step
 
 
-def judge(rates, step, cases, problem):
-    """Yields each case's cell and verdict."""
+def contests(rates, step, cases, problem):
+    """Yields each case's target, the defaults' score, the best HPA if one meets the target, and all of the HPAs."""
     setups = {}  # by size, since an HPA knows nothing of the target
     for target, mean in cases:
         scenario = Scenario.regular(replace(problem, unserved_target=target), rates / rates.mean() * mean, step)
         if mean not in setups:
             setups[mean] = hpa_setups(scenario)
-        score, best = backtest(scenario, CHAIN.algorithm), best_hpa(setups[mean], target)
+        yield target, backtest(scenario, CHAIN.algorithm), best_hpa(setups[mean], target), setups[mean]
+
+
+def judge(rates, step, cases, problem):
+    """Yields each case's cell and verdict."""
+    for target, score, best, setups in contests(rates, step, cases, problem):
         cell = f"{score.cost / best.score.cost:.3f} at {share(score.unserved)}" if best else share(score.unserved)
         if score.unserved <= target:
             yield cell, DEARER if best and score.cost > best.score.cost else CHEAPER
-        elif (equal := least_unserved(setups[mean], score.cost)) is None:
+        elif (equal := least_unserved(setups, score.cost)) is None:
             yield f"{cell}; no HPA costs so little", LOSES_LESS
         else:
             yield f"{cell}; an HPA of that cost {share(equal)}", LOSES_LESS if score.unserved <= equal else LOSES_MORE

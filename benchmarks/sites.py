@@ -29,7 +29,7 @@ LATENCY_PRICES = {"cheap": 0.0001, "dear": 0.0005}  # a hop of 40 ms adds about 
 MEANS = np.array([mean for *_, mean in SITES.values()])
 
 
-def chain(latency_price):
+def chain(latency_price, share=1):
     sites = [
         {
             "name": name,
@@ -39,7 +39,8 @@ def chain(latency_price):
         for name, (place, price, _) in SITES.items()
     ]
     flows = [flow(name, source=name) for name in SITES]
-    return build_problem(spec(FUNCTIONS, flows, sites, costs={"latency": latency_price}, placement={"maxSiteShare": 1}))
+    fields = {"costs": {"latency": latency_price}, "placement": {"maxSiteShare": share}}
+    return build_problem(spec(FUNCTIONS, flows, sites, **fields))
 
 
 def staggered(rates, step):
@@ -50,16 +51,17 @@ def staggered(rates, step):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", metavar="FILE[:FROM:TO]")
-    files, tally = parser.parse_args().files, Counter()
+    parser.add_argument("--max-site-share", type=float, default=1, help="for chainscale; the HPA is not held to it")
+    asked, tally = parser.parse_args(), Counter()
     cases = [(target, MEANS.mean()) for target in SIZES]
 
     def row(name, rates, step, network):
-        judged = judge(staggered(rates, step), step, cases, chain(LATENCY_PRICES[network]))
+        judged = judge(staggered(rates, step), step, cases, chain(LATENCY_PRICES[network], asked.max_site_share))
         cells, verdicts = zip(*judged, strict=True)
         tally.update(zip(verdicts, SIZES, strict=True))
         return name, network, *cells
 
-    traffic = map(recorded, files) if files else islice(generated(), 2)
+    traffic = map(recorded, asked.files) if asked.files else islice(generated(), 2)
     rows = starmap(row, ((*one, network) for one in traffic for network in LATENCY_PRICES))
     header = ("Traffic", "Network", *(f"Target {100 * target:g}%" for target in SIZES))
     print_table(header, rows, "Cost as a multiple of the best HPA's, at the share left unserved")

@@ -10,11 +10,8 @@ from itertools import islice
 
 import numpy as np
 
-from benchmarks.backtests import CHAIN, PROBLEM, SIZES, generated, recorded
+from benchmarks.backtests import PROBLEM, SIZES, contests, generated, recorded
 from benchmarks.output import print_table
-from chainscale.simulate.engine import backtest
-from chainscale.simulate.hpa import best_hpa, hpa_setups
-from chainscale.simulate.scenario import Scenario
 
 CHAINS = {
     "Starts in 10 s, for free": {"startup_time": np.full(3, 10.0), "startup": 0 * PROBLEM.running},
@@ -29,8 +26,7 @@ CHAINS = {
 def compared(problem, rates, step):
     """The cost as a multiple of the best HPA's, or NaN if none meets the target; and the share left unserved."""
     target = problem.unserved_target
-    scenario = Scenario.regular(problem, rates / rates.mean() * SIZES[target], step)
-    score, best = backtest(scenario, CHAIN.algorithm), best_hpa(hpa_setups(scenario), target)
+    ((_, score, best, _),) = contests(rates, step, [(target, SIZES[target])], problem)
     return score.cost / best.score.cost if best else np.nan, score.unserved
 
 

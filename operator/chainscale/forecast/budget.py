@@ -12,6 +12,7 @@ from chainscale.forecast.predictor import Prediction
 from chainscale.model import Floats, Memory
 
 DAY = 86400.0
+LEAST_TARGET = 1e-7
 RECORD_SPAN, BALANCE_SPAN = 7 * DAY, 30 * DAY
 HEADROOMS = 2 * np.sinh(np.linspace(0, np.arcsinh(20), 64))
 LEAST_HEADROOM = -0.3

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from chainscale.forecast.budget import LEAST_TARGET
 from chainscale.forecast.tail import Tail
 from chainscale.model import NOWHERE, Floats, Ints, Memory, Problem, SiteRoom
 from chainscale.solvers import FEW_SITES, can_mix, mixed_noise, network_is_free
@@ -69,7 +70,7 @@ def observe(
     exposed = bool(change.any()) * _unseen(problem, seconds)
     exposed = _toward(memory["exposed"], exposed, seconds / min(age + lead, EXPOSURE_SPAN * lead))
     recent = _toward(memory["recent"], spilled, seconds / RECENT_SPAN)
-    untried = (mix["changes"] == 0) & (min(problem.interval, problem.overload_check) > LONG_WAIT)
+    untried = (mix["changes"] == 0) & (problem.look_period > LONG_WAIT)
     first = untried * FIRST_MARGIN * np.exp(-age / (FIRST_SPAN * lead)) * mix["level"]
     learned = {"scatter": scatter, "noise": scatter * unit, "first": first, "exposed": exposed, "recent": recent}
     return {**memory, **learned, "age": age}
@@ -94,7 +95,7 @@ def risk(
         apart = np.minimum(apart, mixed_noise(problem, serving, level, site_room(memory)))
     excess = np.where(apart > together * (1 + 1e-9), apart - together, 0)
     rate = max(budget["means"][0], 1e-30)
-    urgency = min(max(memory["recent"] / (SHARE * max(problem.unserved_target, 1e-7) * rate), 1), 1e3) ** 2
+    urgency = min(max(memory["recent"] / (SHARE * max(problem.unserved_target, LEAST_TARGET) * rate), 1), 1e3) ** 2
     price = PRICE * min(urgency, MOST_URGENCY) * capacity_price @ (spread + excess) / (budget["allowed"] * rate)
     return SpillRisk(apart, excess, price * memory["exposed"] * worth, capacity_price)
 

@@ -53,7 +53,7 @@ def is_young(problem: Problem, memory: Memory) -> bool:
 class Forecaster:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._holding = problem, Holding(problem)
-        self._target = max(problem.unserved_target, 1e-7)
+        self._target = max(problem.unserved_target, budget.LEAST_TARGET)
         # Functions that the same flows pass in the same proportions share one series.
         self._size = problem.usage.max(1)
         shares = problem.usage / np.maximum(self._size, 1e-300)[:, None]

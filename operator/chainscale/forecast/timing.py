@@ -25,7 +25,7 @@ class Timing:
 
 def timing(problem: Problem) -> Timing:
     lead = float(problem.interval * np.floor(problem.startup_time.max() / problem.interval + 1.5))
-    blind = problem.startup_time + (min(problem.interval, problem.overload_check) + SAMPLE_AGE) / 2
+    blind = problem.startup_time + (problem.look_period + SAMPLE_AGE) / 2
     # Crowds do not wait for a slow chain: its averages stay quick, and their trend is carried further.
     pace = max(min(lead, USUAL_LEAD), lead / FURTHEST_TREND, problem.interval)
     exposure = np.clip(blind.max() / lead * USUAL_LEAD / USUAL_BLIND, *EXPOSURES)

@@ -54,6 +54,11 @@ class Problem:
     def shape(self) -> tuple[int, int]:
         return len(self.functions), len(self.sites)
 
+    @property
+    def look_period(self) -> float:
+        """The most seconds between two looks at the traffic."""
+        return min(self.interval, self.overload_check)
+
     @cached_property
     def stages(self) -> Ints:
         """[K] How many functions each flow passes."""
