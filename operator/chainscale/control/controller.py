@@ -44,8 +44,8 @@ class Controller:
         ready = None if seen.ready is None or deployed is None else np.minimum(seen.ready, deployed)
 
         state, target = self._learn(state, seen, rates, deployed) if measured else (state, self._guess(state, rates))
-        limits = self._limits(seen, rates, target, deployed, may_shrink=measured)
         start, plan = _staying(state, deployed), None
+        limits = replace(self._limits(seen, rates, target, deployed, may_shrink=measured), deployed=start)
         if known.any() or start is None:
             state, plan, wanted = self._choose(state, self._slot(state, seen, rates, target, limits, start))
             settled = limits.enforce(wanted, plan.replicas, start)
@@ -107,7 +107,7 @@ class Controller:
             lower, fewest = np.minimum(deployed, upper), np.maximum(fewest, deployed.sum(1))
         if seen.prices is not None:
             prices = np.where(np.isfinite(seen.prices), np.maximum(seen.prices, 0), prices)
-        return Limits(problem, lower, upper, fewest, target.pool, problem.usage @ rates, prices, deployed)
+        return Limits(problem, lower, upper, fewest, target.pool, problem.usage @ rates, prices)
 
     def _slot(
         self, state: State, seen: Observation, rates: Floats, target: Target, limits: Limits, start: Ints | None

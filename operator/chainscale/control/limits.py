@@ -23,7 +23,7 @@ class Limits:
     need: Floats  # [M] capacity, provided as far as the rest allows
     load: Floats  # [M] traffic now
     prices: Floats  # [I]
-    deployed: Ints | None = None
+    deployed: Ints | None = None  # less those that only wait for their replacements
 
     def shared_upper(self) -> Floats:
         """`upper`, lowered to the largest share per site as far as the other sites have room."""
