@@ -102,6 +102,10 @@ class Limits:
         room: Floats = np.minimum(self.upper - counts, free)
         return room
 
+    def _most_at_one_site(self, total: Ints) -> Floats:
+        most: Floats = np.ceil(self.problem.max_site_share * total - SLACK)
+        return most
+
     def _cover(self, counts: Ints) -> Floats:
         cover: Floats = (counts * self.problem.capacity).sum(1) / np.maximum(self.need, 1e-12)
         return cover
@@ -144,7 +148,7 @@ class Limits:
 
     def _spread(self, counts: Ints, planned: Floats) -> None:
         problem = self.problem
-        caps = np.ceil(problem.max_site_share * counts.sum(1) - SLACK)
+        caps = self._most_at_one_site(counts.sum(1))
         for m in np.flatnonzero(counts.max(1) > caps).tolist():
             cap = caps[m]
             while (crowded := (counts[m] > cap) & (counts[m] > self.lower[m])).any():
@@ -157,7 +161,7 @@ class Limits:
                 counts[m, j] += moved
                 if problem.capacity[m, j] < problem.capacity[m, i]:
                     self._fill(counts, planned)
-                    cap = np.ceil(problem.max_site_share * counts[m].sum() - SLACK)
+                    cap = self._most_at_one_site(counts[m].sum())
 
     def _gather(self, counts: Ints) -> None:
         """Among equal sites, keeps a function to as few as one split can name, so that all flows share all replicas."""
@@ -168,7 +172,7 @@ class Limits:
         equal = (np.ptp(problem.running * self.prices, axis=1) == 0) & (np.ptp(problem.capacity, axis=1) == 0)
         for m in np.flatnonzero(scattered & equal).tolist():
             large, small = np.split(np.argsort(-counts[m], kind="stable"), [FEW_SITES])
-            cap = np.ceil(problem.max_site_share * counts[m].sum() - SLACK)
+            cap = self._most_at_one_site(counts[m].sum())
             room, moving = np.minimum(self._room(counts)[m], cap - counts[m]).clip(0)[large], counts[m, small].sum()
             if moving <= room.sum() and not self.lower[m, small].any():
                 room = np.minimum(room, moving)
@@ -178,7 +182,7 @@ class Limits:
     def _best_site(self, m: int, counts: Ints, planned: Floats, possible: np.ndarray) -> int:
         """Within the share per site, then where the plan has most still to place, then cheapest, then in use."""
         problem = self.problem
-        crowded = counts[m] + 1 > np.ceil(problem.max_site_share * (counts[m].sum() + 1) - SLACK)
+        crowded = counts[m] + 1 > self._most_at_one_site(counts[m].sum() + 1)
         unplaced = np.maximum(planned[m] - counts[m] - TRACE, 0)
         # A replica that only makes up the minimum is priced whole, and any other by its capacity.
         covered = counts[m] @ problem.capacity[m] >= self.need[m]

@@ -6,7 +6,7 @@ import numpy as np
 
 from chainscale.control.state import State
 from chainscale.model import Floats, Ints, Plan, Problem, Routing, SiteRoom, hourly_cost, served
-from chainscale.solvers import FEW_SITES, Router, can_mix, mixed, network_is_free
+from chainscale.solvers import Router, can_mix, mixed, mixes_for_free
 from chainscale.spec.routing import MAX_BACKENDS
 
 WORTH_A_CHANGE = 0.001  # of the hourly cost
@@ -57,7 +57,7 @@ class Steering:
         problem = self._problem
         if not problem.reroute_cost or problem.ramp_traffic < np.inf or np.count_nonzero(margin) < 2:
             return False
-        return network_is_free(problem) and bool(np.count_nonzero(serving, axis=1).max() <= FEW_SITES)
+        return mixes_for_free(problem, serving)
 
     def _pooled(self, margin: Floats, routing: Routing | None) -> Floats:
         """Flows that share a site need less room each, as their noise partly cancels."""

@@ -12,7 +12,7 @@ import numpy as np
 from chainscale.forecast.budget import LEAST_TARGET
 from chainscale.forecast.tail import Tail
 from chainscale.model import NOWHERE, Floats, Ints, Memory, Problem, SiteRoom
-from chainscale.solvers import FEW_SITES, can_mix, mixed_noise, network_is_free
+from chainscale.solvers import FEW_SITES, can_mix, mixed_noise, mixes_for_free, network_is_free
 
 # A flow's noise is its mean change between two samples that differ. It grows more slowly than the flow does.
 NOISE_SPAN, NOISE_GROWTH = 80.0, 0.6  # changes, and a power of the level
@@ -103,9 +103,9 @@ def risk(
 def settle(memory: Memory, problem: Problem, seconds: float, spill: SpillRisk, spare: Floats, level: Floats) -> Memory:
     """Remembers what routing and rounding need, once the pool has been sized with `spare` [M]."""
     now = np.array([np.clip(spare / (spill.noise + 1e-12), 0, MOST_ROOM), spill.price])
-    before = memory.get("settled", now)
+    before = memory["settled"] if _settled_for(problem, memory) else now
     gain = min(seconds / min(memory["age"], SETTLING), 1)
-    settled = before + (now - before) * gain if before.shape == now.shape else now
+    settled = before + (now - before) * gain
     chance = _detour_price(problem, level) / (spill.price @ problem.usage + 1e-100)
     room = np.minimum(TAIL.distance(chance), MOST_ROOM)
     return {**memory, "settled": settled, "room": room}
@@ -139,7 +139,7 @@ def _noise_apart(problem: Problem, serving: Ints | None, by_flow: Floats) -> tup
         return together, together
     capacity = serving * problem.capacity
     parts = np.sqrt(capacity / (capacity.sum(1, keepdims=True) + 1e-300)).sum(1)
-    if network_is_free(problem) and np.count_nonzero(serving, axis=1).max() <= FEW_SITES:
+    if mixes_for_free(problem, serving):
         parts[:] = 1  # every site has the same mix of flows
     return np.clip(together * parts, together, by_flow.sum(1)), together
 

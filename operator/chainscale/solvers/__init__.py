@@ -3,7 +3,7 @@
 from chainscale.solvers.bound import offline_bound
 from chainscale.solvers.entropy import Curve
 from chainscale.solvers.layers import network_is_free
-from chainscale.solvers.mixing import can_mix, mixed, mixed_noise
+from chainscale.solvers.mixing import can_mix, mixed, mixed_noise, mixes_for_free
 from chainscale.solvers.moves import moves_matter
 from chainscale.solvers.placer import Placement, Placer
 from chainscale.solvers.router import Router
@@ -18,6 +18,7 @@ __all__ = [
     "can_mix",
     "mixed",
     "mixed_noise",
+    "mixes_for_free",
     "moves_matter",
     "network_is_free",
     "offline_bound",

@@ -15,6 +15,11 @@ ROUNDS = 4
 _SLIVER = 1e-3  # of each flow stays in the stream while the parts are chosen, so that it is never empty
 
 
+def mixes_for_free(problem: Problem, replicas: Ints) -> bool:
+    """Whether every flow can use every replica, in the same shares and at no network cost."""
+    return network_is_free(problem) and bool(np.count_nonzero(replicas, axis=1).max() <= FEW_SITES)
+
+
 def can_mix(problem: Problem, replicas: Ints) -> bool:
     """A free network is mixed already, and a ramp or a reroute cost would not have counted the moves."""
     if len(problem.flows) == 1 or network_is_free(problem) or moves_matter(problem):
