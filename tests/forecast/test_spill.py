@@ -77,10 +77,11 @@ def test_the_hub_follows_the_traffic_to_another_site_but_not_for_a_few_minutes()
     assert (hub_after(10), hub_after(360)) == (3, 4)
 
 
-def test_no_function_stays_at_a_source_alone_because_it_is_cheap():
+@pytest.mark.parametrize(("fee", "noise"), [(0.02, 0.1), (0.2, 0.3)])
+def test_no_function_stays_at_a_source_alone_because_it_is_cheap(fee, noise):
     functions = [function("ids", startup=0.1, startupTime="45s"), function("nat", 50, 0.02, startupTime="45s")]
-    run = Run(regions(0.02, functions), live=True)
-    ids, nat = np.swapaxes([run.step(*row).replicas for row in noisy(60, 0.1)], 0, 1)
+    run = Run(regions(fee, functions), live=True)
+    ids, nat = np.swapaxes([run.step(*row).replicas for row in noisy(60, noise)], 0, 1)
     assert (ids == 0).any()
     assert nat[ids == 0].mean() < 0.1
 
