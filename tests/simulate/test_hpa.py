@@ -11,9 +11,17 @@ from hypothesis import strategies as st
 
 from chainscale.model import Routing
 from chainscale.simulate.bound import scenario_bound
-from chainscale.simulate.hpa import best_hpa, hpa_capacity, hpa_setups, peak_provisioning, search, usual_hpa
+from chainscale.simulate.hpa import (
+    best_hpa,
+    fewest_site_setups,
+    hpa_capacity,
+    hpa_setups,
+    peak_provisioning,
+    search,
+    usual_hpa,
+)
 from chainscale.simulate.hpa.autoscaler import autoscale
-from chainscale.simulate.hpa.layouts import layouts
+from chainscale.simulate.hpa.layouts import fewest_sites, layouts
 from chainscale.simulate.ledger import Ledger
 from chainscale.simulate.scenario import Scenario, Timing
 from tests.chains import flow, function, problem
@@ -86,12 +94,14 @@ def even_routing(chain, ready, local):
     return Routing.from_paths(chain, paths)
 
 
-@pytest.mark.parametrize("name", ["spread", "per site", "one site"])
+@pytest.mark.parametrize("name", ["spread", "per site", "one site", "2 sites"])
 def test_agrees_with_the_ledger(rich, name, monkeypatch):
     monkeypatch.setattr(search, "UTILIZATIONS", np.array([0.7]))
     monkeypatch.setattr(search, "_MAX_CELLS", 40)  # so that the seams between parts are tested too
-    setup = next(setup for setup in hpa_setups(rich) if setup.layout == name and setup.window == 300)
-    layout = next(layout for layout in layouts(rich) if layout.name == name)
+    setup = next(
+        setup for setup in hpa_setups(rich) + fewest_site_setups(rich) if setup.layout == name and setup.window == 300
+    )
+    layout = next(layout for layout in layouts(rich) + fewest_sites(rich) if layout.name == name)
     counts = autoscale(layout.need, np.arange(0, 1200, 15) // 100, np.array([0.7]), 300, layout.least, layout.most)
     placed = np.zeros((len(counts), 2, 3), np.int64)
     placed[:, :, layout.sites] = layout.place(counts[:, 0])
@@ -118,6 +128,42 @@ def test_the_best_is_the_cheapest_within_the_target():
     times, capacity = hpa_capacity(scenario, usual)
     assert (times.tolist(), capacity[:, 0].tolist()) == ([0, 645], [80, 100])
     assert peak_provisioning(scenario).score.cost == pytest.approx(7 / 3)
+
+
+@pytest.mark.parametrize(
+    ("share", "mean_price"), [(1, None), (0.7, 1.5), (0.5, 1.5), (0.34, 2), (0.25, None), (0.1, None)]
+)
+def test_the_fewest_sites_that_keep_the_share_are_the_cheapest(share, mean_price):
+    sites = [{"name": name, "priceFactor": price} for name, price in zip("abcd", (4, 1, 3, 2), strict=True)]
+    scenario = Scenario.regular(problem(sites=sites, placement={"maxSiteShare": share}), [115, 115], 1800)
+    best = best_hpa(fewest_site_setups(scenario), 0)
+    assert (best and best.score.cost) == (mean_price and pytest.approx(12 * mean_price))
+    assert not best or hpa_capacity(scenario, best)[1].tolist() == [[120]]
+
+
+def test_the_second_site_is_near_the_first_since_traffic_crosses_between_them():
+    sites = [
+        {"name": "first", "latency": {"far": 100, "near": 1}},
+        {"name": "far", "priceFactor": 1.1, "latency": {"near": 100}},
+        {"name": "near", "priceFactor": 1.2},
+    ]
+    chain = problem([function("fw"), function("ids")], sites=sites, costs={"latency": 0.01})
+    assert fewest_sites(Scenario.regular(chain, [100, 100], 60))[0].sites.tolist() == [0, 2]
+
+
+@pytest.mark.parametrize(
+    ("rates", "share", "keeping"),
+    [
+        ([50, 50], 0.5, {"spread", "per site"}),
+        ([90, 10], 0.5, {"spread"}),
+        ([90, 10], 1, {"spread", "per site", "one site"}),
+        ([50, 50], 0.1, {"spread", "per site"}),  # two sites can do no better than half
+    ],
+)
+def test_says_which_set_ups_keep_the_share(rates, share, keeping):
+    flows = [flow("east", source="a"), flow("west", source="b")]
+    scenario = Scenario.regular(problem(None, flows, ["a", "b"], placement={"maxSiteShare": share}), [rates] * 2, 60)
+    assert {setup.layout for setup in hpa_setups(scenario) if setup.keeps_share} == keeping
 
 
 def test_set_ups_over_the_caps_are_left_out():

@@ -19,6 +19,7 @@ from chainscale.simulate.hpa import Setup, hpa_setups, peak_provisioning
 from chainscale.simulate.report import render_report
 from chainscale.simulate.scenario import Scenario, Timing
 from chainscale.simulate.score import Score
+from chainscale.simulate.summary import comparison_text
 from chainscale.spec import Algorithm
 from tests.chains import function, problem
 
@@ -72,6 +73,37 @@ def test_the_verdict_is_honest(own, hpas, outcome, words):
     verdict = comparison(own, *hpas).verdict()
     assert verdict.outcome == outcome
     assert words in " ".join([verdict.headline, *verdict.details])
+
+
+@pytest.mark.parametrize(
+    ("two_sites", "cost", "words"),
+    [
+        ((120, 0), 120, "costs 10.0% less than the best HPA that keeps to it (50% target, 5 min window, 2 sites)"),
+        ((120, 0.01), None, "none that keeps to it meets the target"),
+    ],
+)
+def test_an_hpa_that_breaks_the_share_per_site_is_shown_beside_one_that_keeps_it(two_sites, cost, words):
+    result = replace(
+        comparison((108, 0)),
+        setups=[Setup("one site", 0.5, 300, score(100, 0), keeps_share=False)],
+        fewest_site_setups=[Setup("2 sites", 0.5, 300, score(*two_sites))],
+    )
+    verdict = result.verdict()
+    assert (verdict.outcome, "8.0% more than the best HPA" in verdict.headline) == ("loss", True)
+    assert words in " ".join(verdict.details)
+    assert (result.entries()[2].name, result.entries()[2].cost) == ("Best HPA within maxSiteShare", cost)
+    assert (result.to_json()["bestHpaWithinShare"] or {}).get("cost") == cost
+
+
+def test_the_share_per_site_is_left_out_where_it_costs_the_hpa_nothing():
+    result = replace(
+        comparison((90, 0)),
+        setups=[
+            Setup("one site", 0.5, 300, score(100, 0), keeps_share=False),
+            Setup("spread", 0.5, 300, score(100, 0)),
+        ],
+    )
+    assert "maxSiteShare" not in comparison_text(result)
 
 
 def test_ideal_timing_claims_no_win_over_an_hpa():

@@ -13,7 +13,7 @@ from chainscale.simulate.bound import scenario_bound
 from chainscale.simulate.compare import Comparison
 from chainscale.simulate.engine import backtest
 from chainscale.simulate.history import History
-from chainscale.simulate.hpa import hpa_setups, peak_provisioning
+from chainscale.simulate.hpa import fewest_site_setups, hpa_setups, peak_provisioning
 from chainscale.simulate.scenario import Scenario, Timing
 from chainscale.simulate.score import Score
 from chainscale.simulate.summary import comparison_text, score_text
@@ -66,6 +66,8 @@ def run_backtest(
 def _compare(scenario: Scenario, timing: Timing, setting: str, score: Score) -> Comparison:
     with progress("HPA set-ups") as advance:
         setups = hpa_setups(scenario, advance)
+    with progress("HPA set-ups within maxSiteShare") as advance:
+        at_fewest_sites = fewest_site_setups(scenario, advance)
     with progress("Offline bound"):
         bound = scenario_bound(scenario, timing)
-    return Comparison(scenario, timing, setting, score, setups, peak_provisioning(scenario), bound)
+    return Comparison(scenario, timing, setting, score, setups, peak_provisioning(scenario), bound, at_fewest_sites)

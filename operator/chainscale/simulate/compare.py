@@ -1,5 +1,6 @@
 """A backtest beside the alternatives, and what that says in plain words."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from chainscale.simulate.bound import Bound
@@ -37,6 +38,7 @@ class Comparison:
     setups: list[Setup]
     peak: Setup | None
     bound: Bound
+    fewest_site_setups: Sequence[Setup] = ()
 
     @property
     def target(self) -> float:
@@ -47,22 +49,34 @@ class Comparison:
         return best_hpa(self.setups, self.target)
 
     @property
+    def best_within_share(self) -> Setup | None:
+        """The best of those that could lose a site as chainscale could."""
+        return best_hpa((one for one in (*self.setups, *self.fewest_site_setups) if one.keeps_share), self.target)
+
+    @property
     def usual(self) -> Setup | None:
         return usual_hpa(self.setups)
 
     def entries(self) -> list[Entry]:
         capped = "over the replica caps in every layout"
         no_best = f"none of {len(self.setups)} set-ups meets the target" if self.setups else capped
+        within_share = _entry("Best HPA within maxSiteShare", self.best_within_share, "none meets the target")
         return [
             Entry("chainscale", self.setting, self.score.cost, self.score),
             _entry("Best HPA in hindsight", self.best, no_best),
+            *([within_share] if self._share_matters() else []),
             _entry("HPA at 70%", self.usual, capped),
             _entry("Provisioned for the peak", self.peak, capped),
             Entry("Offline bound", self.bound.remark, self.bound.cost, None),
         ]
 
     def to_json(self) -> Json:
-        setups = {"bestHpa": self.best, "hpa70": self.usual, "peak": self.peak}
+        setups = {
+            "bestHpa": self.best,
+            "bestHpaWithinShare": self.best_within_share,
+            "hpa70": self.usual,
+            "peak": self.peak,
+        }
         return {
             "verdict": self.verdict().headline,
             **{key: setup.to_json() if setup else None for key, setup in setups.items()},
@@ -88,7 +102,7 @@ class Comparison:
             )
             return Verdict(f"chainscale {first}", (own, *self._without_best()), "win" if meets else "open")
         rival = f"The best HPA ({describe(best)}) costs {money(best.score.cost)} at {percent(best.score.unserved)}."
-        details = (own, rival, *self._against_usual(), *self._caveats(best))
+        details = (own, rival, *self._within_share(), *self._against_usual())
         relation = _relation(score.cost, best.score.cost)
         if not meets:
             headline = "chainscale misses the target, which the best HPA meets"
@@ -123,13 +137,18 @@ class Comparison:
         relation, unserved = _relation(self.score.cost, usual.score.cost), percent(usual.score.unserved)
         return [f"chainscale costs {relation} an HPA at the usual 70%, which leaves {unserved} unserved."]
 
-    def _caveats(self, best: Setup) -> list[str]:
-        problem = self.scenario.problem
-        spread = best_hpa([setup for setup in self.setups if setup.layout == "spread"], self.target)
-        differs = spread is None or spread.score.cost > best.score.cost * 1.001
-        if best.layout == "one site" and len(problem.sites) > 1 and problem.max_site_share < 1 and differs:
-            return ["That HPA keeps everything at one site, which placement.maxSiteShare forbids chainscale to do."]
-        return []
+    def _share_matters(self) -> bool:
+        best, within = self.best, self.best_within_share
+        return best is not None and (within is None or within.score.cost > best.score.cost * 1.001)
+
+    def _within_share(self) -> list[str]:
+        if not self._share_matters():
+            return []
+        breach = "That HPA puts more at one site than placement.maxSiteShare allows chainscale"
+        if not (within := self.best_within_share):
+            return [f"{breach}, and none that keeps to it meets the target."]
+        relation = _relation(self.score.cost, within.score.cost)
+        return [f"{breach}.", f"chainscale costs {relation} the best HPA that keeps to it ({describe(within)})."]
 
 
 def describe(setup: Setup) -> str:

@@ -3,6 +3,7 @@
 from chainscale.simulate.hpa.search import (
     Setup,
     best_hpa,
+    fewest_site_setups,
     hpa_capacity,
     hpa_setups,
     least_unserved,
@@ -10,4 +11,13 @@ from chainscale.simulate.hpa.search import (
     usual_hpa,
 )
 
-__all__ = ["Setup", "best_hpa", "hpa_capacity", "hpa_setups", "least_unserved", "peak_provisioning", "usual_hpa"]
+__all__ = [
+    "Setup",
+    "best_hpa",
+    "fewest_site_setups",
+    "hpa_capacity",
+    "hpa_setups",
+    "least_unserved",
+    "peak_provisioning",
+    "usual_hpa",
+]

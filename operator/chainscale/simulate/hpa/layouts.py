@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from chainscale.model import NOWHERE, Floats, Ints, Problem
+from chainscale.model.room import SLACK
 from chainscale.simulate.hpa.autoscaler import Counts
 from chainscale.simulate.scenario import Scenario, Timing
 
@@ -40,18 +41,34 @@ def layouts(scenario: Scenario) -> list[Layout]:
     found: list[Layout] = [Pooled("spread", scenario, np.arange(len(problem.sites)))]
     if all(flow.source != NOWHERE for flow in problem.flows):
         found.append(PerSite(scenario))
-    return [*found, Pooled("one site", scenario, np.array([_cheapest_site(scenario)]))]
+    return [*found, Pooled("one site", scenario, _cheapest_sites(scenario, 1))]
 
 
-def _cheapest_site(scenario: Scenario) -> int:
-    """Of the sites without caps, the one where hosting and reaching the chain costs least; or else the first."""
+def fewest_sites(scenario: Scenario) -> list[Layout]:
+    """As few sites as keep `max_site_share`, unless that is one or all of them."""
+    problem = scenario.problem
+    count = int(np.ceil(1 / problem.max_site_share - SLACK))
+    if not 1 < count < len(problem.sites):
+        return []
+    return [Pooled(f"{count} sites", scenario, _cheapest_sites(scenario, count))]
+
+
+def _cheapest_sites(scenario: Scenario, count: int) -> Ints:
+    """Of the sites without caps, those where hosting, reaching and crossing the chain cost least; or else the first."""
     problem, timeline = scenario.problem, scenario.timeline(Timing.LIVE)
     shares = np.diff(timeline.edges) / timeline.edges[-1]
     rates = np.bincount(timeline.rate_row, shares, len(scenario.rates)) @ scenario.rates
     prices = np.bincount(timeline.price_row, shares, len(scenario.prices)) @ scenario.prices
     hosting = (problem.usage @ rates) @ (problem.running / problem.capacity) * prices
     reach = rates @ problem.padded_hop_cost[[flow.source for flow in problem.flows], :-1]
-    return int(np.where(np.isinf(problem.limit).all(0), hosting + reach, np.inf).argmin())
+    cost = np.where(np.isinf(problem.limit).all(0), hosting + reach, np.inf)
+    crossing = rates @ [sum(flow.scale[1:-1]) for flow in problem.flows] / count
+    chosen, left = [], np.arange(len(cost))
+    for _ in range(count):
+        chosen.append(site := left[cost[left].argmin()])
+        left = left[left != site]
+        cost += crossing * (problem.hop_cost[site] + problem.hop_cost[:, site])
+    return np.array(chosen)
 
 
 def _moved(problem: Problem, rates: Floats) -> Floats:

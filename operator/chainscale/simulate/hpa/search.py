@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chainscale.model import Floats, Ints, Problem
+from chainscale.model.room import SLACK
 from chainscale.simulate.hpa.autoscaler import Counts, autoscale, ready_counts
-from chainscale.simulate.hpa.layouts import Layout, layouts
+from chainscale.simulate.hpa.layouts import Layout, fewest_sites, layouts
 from chainscale.simulate.scenario import TICK, Scenario, Timing, startup_ticks
 from chainscale.simulate.score import COST_KINDS, Score, within_limits
 
@@ -28,6 +29,7 @@ class Setup:
     utilization: float | None
     window: int | None
     score: Score
+    keeps_share: bool = True  # whether no site ever had more of a function than `max_site_share`
 
     def to_json(self) -> dict[str, object]:
         settings = {} if self.window is None else {"utilization": self.utilization, "window": self.window}
@@ -36,9 +38,18 @@ class Setup:
 
 def hpa_setups(scenario: Scenario, progress: Callable[[float], None] | None = None) -> list[Setup]:
     """Every utilization, window and layout that keeps within the chain's caps, whatever it leaves unserved."""
+    return _search(scenario, layouts(scenario), progress)
+
+
+def fewest_site_setups(scenario: Scenario, progress: Callable[[float], None] | None = None) -> list[Setup]:
+    """The same, at as few sites as `max_site_share` allows. Empty where `hpa_setups` has that layout."""
+    return _search(scenario, fewest_sites(scenario), progress)
+
+
+def _search(scenario: Scenario, tried: list[Layout], progress: Callable[[float], None] | None) -> list[Setup]:
     grid, setups = _Grid(scenario), []
     alike: list[list[Layout]] = []  # layouts whose autoscalers see the same load share one run of them
-    for layout in layouts(scenario):
+    for layout in tried:
         for group in alike:
             if type(group[0]) is type(layout) and np.array_equal(group[0].need, layout.need):
                 group.append(layout)
@@ -54,8 +65,8 @@ def hpa_setups(scenario: Scenario, progress: Callable[[float], None] | None = No
                 counts = autoscale(first.need, grid.rows, batch, window, first.least, first.most)
                 for index, utilization in enumerate(batch.tolist()):
                     for layout in group:
-                        if score := grid.score(layout, np.ascontiguousarray(counts[:, index])):
-                            setups.append(Setup(layout.name, round(utilization, 2), window, score))
+                        if fixed := grid.setup(layout, np.ascontiguousarray(counts[:, index])):
+                            setups.append(replace(fixed, utilization=round(utilization, 2), window=window))
                         done += 1
                         if progress:
                             progress(done / total)
@@ -84,8 +95,8 @@ def peak_provisioning(scenario: Scenario) -> Setup | None:
     grid, setups = _Grid(scenario), []
     for layout in layouts(scenario):
         counts = np.clip(np.ceil(layout.need[np.unique(grid.rows)].max(0)), layout.least, layout.most).astype(np.int32)
-        if score := grid.score(layout, np.tile(counts, (len(grid.rows), 1))):
-            setups.append(Setup(layout.name, None, None, score))
+        if setup := grid.setup(layout, np.tile(counts, (len(grid.rows), 1))):
+            setups.append(setup)
     return best_hpa(setups, scenario.problem.unserved_target) or best_hpa(setups, 1)
 
 
@@ -93,7 +104,8 @@ def hpa_capacity(scenario: Scenario, setup: Setup) -> tuple[Floats, Floats]:
     """When a set-up's ready replicas changed [S], and their capacity by function [S, M]."""
     assert setup.utilization is not None
     assert setup.window is not None
-    grid, layout = _Grid(scenario), next(one for one in layouts(scenario) if one.name == setup.layout)
+    grid = _Grid(scenario)
+    layout = next(one for one in layouts(scenario) + fewest_sites(scenario) if one.name == setup.layout)
     utilization = UTILIZATIONS[np.isclose(UTILIZATIONS, setup.utilization)]
     counts = autoscale(layout.need, grid.rows, utilization, setup.window, layout.least, layout.most)[:, 0]
     ready = ready_counts(counts, startup_ticks(scenario.problem)[layout.function])
@@ -121,7 +133,7 @@ class _Grid:
         self._opens_segment = np.diff(segments, prepend=-1) > 0
         self._offered = scenario.rates.sum(1)[self.rows].sum() * TICK / 3600
 
-    def score(self, layout: Layout, counts: Counts) -> Score | None:
+    def setup(self, layout: Layout, counts: Counts) -> Setup | None:
         """None if the counts [ticks, C] break a cap."""
         scenario, problem = self._scenario, _at_sites(self._scenario.problem, layout.sites)
         if (layout.place(counts.max(0)[None]) > problem.limit).any():
@@ -129,7 +141,8 @@ class _Grid:
         ready = ready_counts(counts, startup_ticks(problem)[layout.function])
         ticks = np.flatnonzero(self._opens_segment | _changed([counts, ready]))
         lengths = np.diff(ticks, append=len(counts)) * TICK / 3600
-        costs, starts, lost = dict.fromkeys(COST_KINDS, 0.0), 0, 0.0
+        costs, starts, lost, keeps_share = dict.fromkeys(COST_KINDS, 0.0), 0, 0.0, True
+        share = max(problem.max_site_share, 1 / len(scenario.problem.sites))
         size = max(2, _MAX_CELLS // problem.capacity.size)
         for first in range(0, len(ticks), size):
             # Each part begins with the last stretch of the one before, at no length, to see what changed since.
@@ -138,6 +151,7 @@ class _Grid:
             replicas = layout.place(counts[part])
             if not within_limits(problem, replicas):
                 return None
+            keeps_share = keeps_share and (share >= 1 or _keeps_share(replicas, share))
             change, prices = np.diff(replicas, axis=0), scenario.prices[self._price_rows[part]][:, layout.sites]
             started = np.maximum(change, 0).sum(0)
             carried = layout.carry(scenario.rates[self.rows[part]], layout.place(ready[part]))
@@ -149,7 +163,12 @@ class _Grid:
             costs["reroute"] += float(carried.moved.sum()) * problem.reroute_cost
             starts, lost = starts + int(started.sum()), lost + float(hours @ carried.lost)
         unserved = max(0.0, float(lost / self._offered)) if self._offered else 0.0
-        return Score(**costs, starts=starts, unserved=unserved, within_limits=True)
+        score = Score(**costs, starts=starts, unserved=unserved, within_limits=True)
+        return Setup(layout.name, None, None, score, keeps_share)
+
+
+def _keeps_share(replicas: Floats, share: float) -> bool:
+    return bool((replicas.max(2) <= np.ceil(share * replicas.sum(2) - SLACK)).all())
 
 
 def _at_sites(problem: Problem, sites: Ints) -> Problem:
