@@ -166,6 +166,15 @@ def test_says_which_set_ups_keep_the_share(rates, share, keeping):
     assert {setup.layout for setup in hpa_setups(scenario) if setup.keeps_share} == keeping
 
 
+@pytest.mark.parametrize("least", [2, 12, 5000])
+def test_every_layout_keeps_the_fewest_replicas(least):
+    flows = [flow("east", source="a"), flow("west", source="b")]
+    chain = problem([function("fw", replicas={"min": least})], flows, ["a", "b"])
+    scenario = Scenario.regular(chain, [[68, 18]] * 2, 1800)
+    cheapest = {setup.layout: setup.score.cost for setup in hpa_setups(scenario) if setup.utilization == 0.98}
+    assert cheapest == pytest.approx(dict.fromkeys(["spread", "per site", "one site"], max(least, 9)))
+
+
 def test_set_ups_over_the_caps_are_left_out():
     scenario = Scenario.regular(problem(sites=[{"name": "a", "maxReplicas": {"firewall": 6}}]), [50, 50], 60)
     setups = hpa_setups(scenario)

@@ -154,7 +154,7 @@ class PerSite:
         self._usage, self._capacity = usage.reshape(-1, len(sources)).T, problem.capacity[:, self.sites]
         self.function, self._site = np.nonzero(usage @ scenario.rates.max(0))
         self.need = scenario.rates @ usage[self.function, self._site].T / self._capacity[self.function, self._site]
-        self.least, self.most = np.ones(len(self.function)), np.full(len(self.function), np.inf)
+        self.least, self.most = _dealt(problem, self.function, self.need.mean(0)), np.full(len(self.function), np.inf)
         leaving = np.array([flow.scale[-1] for flow in problem.flows])
         self._network = leaving * problem.padded_hop_cost[sources, problem.destination]
         self._delay = float(problem.delay_cost @ problem.padded_latency[sources, problem.destination])
@@ -172,3 +172,13 @@ class PerSite:
         for k, flow in enumerate(self._problem.flows):
             lost += rates[:, k] * (1 - passed[:, flow.through, self._home[k]].prod(1))
         return Carried(lost, rates @ self._network, np.full(len(rates), self._delay), _moved(self._problem, rates))
+
+
+def _dealt(problem: Problem, function: Ints, need: Floats) -> Floats:
+    """[C] Each autoscaler's part of `min_replicas`: one, and the rest where they are most likely to be of use."""
+    least = np.ones(len(function))
+    for m in np.unique(function):
+        own = np.flatnonzero(function == m)
+        while (missing := problem.min_replicas[m] - least[own].sum()) > 0:
+            least[own[(need - least)[own].argmax()]] += max(1, missing // (2 * len(own)))
+    return least
