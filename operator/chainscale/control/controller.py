@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from chainscale.control.handover import hand_over
+from chainscale.control.easing import Easing
+from chainscale.control.handover import hand_over, routable
 from chainscale.control.limits import Limits
 from chainscale.control.messages import Decision, Observation
 from chainscale.control.ramps import follow_ramp, ramp_bounds
@@ -16,7 +17,7 @@ from chainscale.control.state import State, adapt, blank_state
 from chainscale.control.steering import Steering
 from chainscale.forecast import Forecaster, Target, pooled_loss
 from chainscale.model import Floats, Ints, Plan, Problem, Routing, Slot, served
-from chainscale.policies import policy_class
+from chainscale.policies import RAMP_PLANNERS, policy_class
 from chainscale.rounding import rounding_class
 from chainscale.spec import Algorithm
 
@@ -30,10 +31,13 @@ class Controller:
     def __init__(self, problem: Problem, algorithm: Algorithm, background: Executor | None = None) -> None:
         self.problem = problem
         self._blank = blank_state(problem, (algorithm.name, algorithm.rounding))
-        self._forecaster = Forecaster(problem)
-        self._policy = policy_class(algorithm.name)(problem, algorithm, background)
-        self._rounding = rounding_class(algorithm.rounding)(problem)
         self._steering = Steering(problem)
+        eased = problem.ramp_traffic < np.inf and algorithm.name not in RAMP_PLANNERS
+        self._easing = Easing(problem, self._steering) if eased else None
+        self._planned = planned = self._easing.unramped if self._easing else problem
+        self._forecaster = Forecaster(planned)
+        self._policy = policy_class(algorithm.name)(planned, algorithm, background)
+        self._rounding = rounding_class(algorithm.rounding)(planned)
 
     def step(self, state: State, seen: Observation) -> tuple[State, Decision]:
         problem, state = self.problem, adapt(state, self._blank)
@@ -55,9 +59,12 @@ class Controller:
         replicas = settled
         if ready is not None and deployed is not None:
             replicas = hand_over(problem, settled, deployed, ready, target.pool)
-        state, serving = replace(state, replicas=replicas, settled=settled), _serving(replicas, ready)
-        seconds, site_room = self._seconds(seen), target.site_room
-        state = self._steering.steer(state, serving, rates, target.margin, limits.prices, seconds, plan, site_room)
+        state, seconds = replace(state, replicas=replicas, settled=settled), self._seconds(seen)
+        if self._easing:
+            replicas, state = self._easing.steer(state, deployed, ready, rates, target, limits.prices, seconds, plan)
+        else:
+            serving, site_room = routable(replicas, ready), target.site_room
+            state = self._steering.steer(state, serving, rates, target.margin, limits.prices, seconds, plan, site_room)
 
         reason = explain(problem, deployed, replicas, settled, rates, target.demand)
         if not known.all() and deployed is not None and np.array_equal(deployed, replicas):
@@ -73,7 +80,7 @@ class Controller:
             state = replace(state, replicas=deployed, settled=deployed)
         rates = self._last_rates(state)
         target = self._guess(state, rates)
-        serving = _serving(deployed, np.minimum(ready, deployed))
+        serving = routable(deployed, np.minimum(ready, deployed))
         prices, seconds = problem.price_factor, problem.interval
         state = self._steering.steer(state, serving, rates, target.margin, prices, seconds, None, target.site_room)
         return state, self._decision(state, target.demand, "routing over the replicas that are ready")
@@ -133,7 +140,7 @@ class Controller:
     def _choose(self, state: State, slot: Slot) -> tuple[State, Plan, Ints]:
         """The policy's plan, and its whole replicas."""
         policy, plan = self._policy.decide(state.policy, slot)
-        slot, plan = follow_ramp(self.problem, slot, plan)
+        slot, plan = follow_ramp(self._planned, slot, plan)
         rounding, wanted = self._rounding.round(state.rounding, slot, plan)
         return replace(state, policy=policy, rounding=rounding), plan, wanted
 
@@ -196,11 +203,3 @@ def _staying(state: State, deployed: Ints | None) -> Ints | None:
     """`deployed`, less the replicas that only wait for their replacements."""
     ours = state.replicas is not None and deployed is not None and np.array_equal(deployed, state.replicas)
     return state.settled if ours else deployed
-
-
-def _serving(replicas: Ints, ready: Ints | None) -> Ints:
-    """The replicas to route over: the ready ones, or all of a function that has none ready yet."""
-    if ready is None:
-        return replicas
-    serving = np.minimum(ready, replicas)
-    return np.where(serving.any(1, keepdims=True), serving, replicas)

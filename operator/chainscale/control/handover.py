@@ -28,6 +28,24 @@ def hand_over(problem: Problem, wanted: Ints, deployed: Ints, ready: Ints, need:
     return counts
 
 
+def linger(problem: Problem, wanted: Ints, deployed: Ints, needed: Ints) -> Ints:
+    """`wanted`, raised to the running replicas that are still `needed`, where the caps and budgets leave room."""
+    counts: Ints = np.maximum(wanted, np.minimum(needed, problem.limit)).astype(np.int64)
+    crowded = over_budget(problem, counts).any(1)
+    counts[:, crowded] = wanted[:, crowded]
+    for m in np.flatnonzero((counts > wanted).any(1)).tolist():
+        _keep_maximum(problem, m, counts[m], wanted[m], deployed[m])
+    return counts
+
+
+def routable(replicas: Ints, ready: Ints | None) -> Ints:
+    """The replicas to route over: the ready ones, or all of a function that has none ready yet."""
+    if ready is None:
+        return replicas
+    serving = np.minimum(ready, replicas)
+    return np.where(serving.any(1, keepdims=True), serving, replicas)
+
+
 def _keep_maximum(problem: Problem, m: int, counts: Ints, wanted: Ints, deployed: Ints) -> None:
     """With no room for both, a move that only saves money waits, and one that a cap forces goes ahead."""
     while counts.sum() > problem.max_replicas[m]:

@@ -12,7 +12,8 @@ def explain(problem: Problem, before: Ints | None, after: Ints, settled: Ints, r
     if np.array_equal(before, after):
         if np.array_equal(after, settled):
             return f"no change would pay: {traffic}"
-        return "old replicas stay until their replacements are ready"
+        ramp = ", and ramp.traffic has let their traffic leave" if problem.ramp_traffic < np.inf else ""
+        return f"old replicas stay until their replacements are ready{ramp}"
     changes = ", ".join(
         f"{name} {old.sum()} to {new.sum()}" if old.sum() != new.sum() else f"{name} moved"
         for name, old, new in zip(problem.functions, before, after, strict=True)

@@ -49,6 +49,14 @@ class Steering:
                 routing = old
         return replace(state, routing=routing, serving=serving, rates=rates)
 
+    def allows(self, routing: Routing, serving: Ints) -> bool:
+        """Whether it fits the gateway, and leads to replicas wherever a function has some."""
+        problem = self._problem
+        if problem.through_gateway and np.bincount(routing.split).max() > MAX_BACKENDS:
+            return False
+        function = routing.function(problem)
+        return bool(((serving[function, routing.site] > 0) | (serving.sum(1) == 0)[function]).all())
+
     def _stays_even(self, serving: Ints, margin: Floats) -> bool:
         """Whether every noisy flow should use every replica, whatever the reroute cost.
 
@@ -86,13 +94,8 @@ class Steering:
         return usable * ((load + common * needed + 1e-12) / (load + own * needed + 1e-12))[:, None], common * margin
 
     def _carries(self, routing: Routing, serving: Ints, rates: Floats) -> bool:
-        problem = self._problem
-        if problem.through_gateway and np.bincount(routing.split).max() > MAX_BACKENDS:
-            return False
-        function = routing.function(problem)
-        reaches_replicas = (serving[function, routing.site] > 0) | (serving.sum(1) == 0)[function]
-        fits = routing.load(problem, rates) <= serving * problem.capacity * (1 + 1e-9)
-        return bool(reaches_replicas.all() and fits.all())
+        fits = routing.load(self._problem, rates) <= serving * self._problem.capacity * (1 + 1e-9)
+        return self.allows(routing, serving) and bool(fits.all())
 
     def _better(
         self,

@@ -47,6 +47,15 @@ class Routing:
         flow, stage, origin, site = table[:, :4].astype(np.int64).T
         return cls.of(flow, stage, origin, site, table[:, 4])
 
+    @classmethod
+    def blend(cls, *parts: tuple[Self, Floats | float]) -> Self:
+        """Each routing carries a part of every flow: the same of all, or [K]."""
+        columns = []
+        for one, part in parts:
+            share = one.share * (part[one.flow] if isinstance(part, np.ndarray) else part)
+            columns.append((one.flow, one.stage, one.origin, one.site, share))
+        return cls.of(*map(np.concatenate, zip(*columns, strict=True)))
+
     @cached_property
     def keys(self) -> Ints:
         """One number per route, the same in every Routing."""

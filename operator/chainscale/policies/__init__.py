@@ -13,6 +13,7 @@ POLICIES = {
     "polar": "chainscale.policies.polar:Polar",
     "backpressure": "chainscale.policies.backpressure:Backpressure",
 }
+RAMP_PLANNERS = frozenset({"rhc", "rap", "robust-rhc"})  # these look ahead, and keep to a traffic ramp themselves
 
 
 def policy_class(name: str) -> type[Policy]:
@@ -20,4 +21,4 @@ def policy_class(name: str) -> type[Policy]:
     return found
 
 
-__all__ = ["POLICIES", "Policy", "policy_class"]
+__all__ = ["POLICIES", "RAMP_PLANNERS", "Policy", "policy_class"]

@@ -36,11 +36,7 @@ def mixed(problem: Problem, routing: Routing, rates: Floats, site_room: SiteRoom
     if np.count_nonzero(kept < 1) < 2:
         return routing
     stream = spread(problem, _load(problem, shares, rates, 1 - kept) / problem.capacity, rates)
-    parts = [
-        (part.flow, part.stage, part.origin, part.site, part.share * share[part.flow])
-        for part, share in ((routing, kept), (stream, 1 - kept))
-    ]
-    return Routing.of(*map(np.concatenate, zip(*parts, strict=True)))
+    return Routing.blend((routing, kept), (stream, 1 - kept))
 
 
 def mixed_noise(problem: Problem, replicas: Ints, rates: Floats, site_room: SiteRoom) -> Floats:
