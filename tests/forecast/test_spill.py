@@ -99,6 +99,20 @@ def test_noisy_flows_are_rerouted_little_more_than_they_would_change_at_one_site
     assert score.reroute <= 1.05 * price * np.abs(np.diff(rates, axis=0)).sum()
 
 
+def test_a_dear_reroute_cost_buys_room_in_place_of_moves():
+    rates, price = noisy(180, 0.05), 0.1
+    score, _ = replayed(regions(0.08, costs={"reroute": price}), rates)
+    assert score.reroute <= 1.15 * price * np.abs(np.diff(rates, axis=0)).sum()
+
+
+def test_a_crowd_that_has_gone_leaves_no_detours_behind_under_a_reroute_cost():
+    """No move repays its cost within one interval, so only a longer view brings traffic home."""
+    rates = noisy(120, 0.02)
+    rates[20:40, 3] *= 3
+    free, priced = (replayed(regions(0.08, costs={"reroute": price}), rates)[0] for price in (0, 0.005))
+    assert priced.running + priced.network <= 1.02 * (free.running + free.network)
+
+
 def test_a_crowd_at_one_site_is_followed_there():
     rates = noisy(90, 0.01)
     rates[:, 3] *= np.interp(np.arange(90), [60, 90], [1, 4])

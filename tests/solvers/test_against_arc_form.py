@@ -76,6 +76,11 @@ def case(seed, kind):
     return problem, rng, rates, rng.choice([1 / 120, 1.0])
 
 
+def borne(problem, hours):
+    """With the part of the reroute cost that a slot bears, since a move has an hour to repay it."""
+    return replace(problem, reroute_cost=problem.reroute_cost * hours)
+
+
 @kinds
 @settings(max_examples=7)
 @given(seeds)
@@ -83,7 +88,7 @@ def case(seed, kind):
 def test_orfa_finds_the_least_regularised_cost(kind, seed):
     problem, _, trace, hours = case(seed, kind)
     policy, memory, previous, routing, routed = Orfa(problem, Algorithm()), {}, None, None, None
-    offset = 0.1 / problem.capacity.size
+    problem, offset = borne(problem, hours), 0.1 / problem.capacity.size
     weight = (problem.startup + problem.shutdown) / np.log(1 + 1 / offset)
     for rates in trace:
         memory, plan = policy.decide(memory, slot(problem, rates, hours=hours, routing=routing, routed_rates=routed))
@@ -106,7 +111,7 @@ def test_orfa_finds_the_least_regularised_cost(kind, seed):
 @given(seeds)
 def test_the_router_finds_the_cheapest_routes(kind, seed):
     problem, rng, trace, hours = case(seed, kind)
-    router, previous, routed = Router(problem), None, None
+    router, previous, routed, problem = Router(problem), None, None, borne(problem, hours)
     for offered in trace:
         ready = rng.integers(0, 4, problem.shape)
         ready[:, rng.integers(problem.shape[1])] += 1

@@ -81,8 +81,8 @@ def test_without_network_costs_the_weights_do_not_follow_the_rates():
     assert loads(chain, router.route(ready, np.array([10.0, 30.0]), 1), [60, 0])[0] == pytest.approx([0, 30, 30])
 
 
-@pytest.mark.parametrize(("price", "moved"), [(1e-5, 20), (1e-3, 0)])
-def test_traffic_moves_only_if_the_saving_repays_the_reroute_cost(price, moved):
+@pytest.mark.parametrize(("price", "moved"), [(1e-5, 20), (0.004, 20), (0.006, 0)])
+def test_traffic_moves_only_if_an_hour_of_the_saving_repays_the_reroute_cost(price, moved):
     chain = problem(flows=[flow("web", source="a")], sites=PRICED, costs={"reroute": price})
     away = Routing.from_paths(chain, [(0, [1], 1.0)])
     assert loads(chain, route(chain, [[5, 5, 0]], [20], away), [20])[0, 0] == pytest.approx(moved)

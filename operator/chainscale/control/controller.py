@@ -63,8 +63,8 @@ class Controller:
         if self._easing:
             replicas, state = self._easing.steer(state, deployed, ready, rates, target, limits.prices, seconds, plan)
         else:
-            serving, site_room = routable(replicas, ready), target.site_room
-            state = self._steering.steer(state, serving, rates, target.margin, limits.prices, seconds, plan, site_room)
+            asked = routable(replicas, ready), rates, target.margin, limits.prices, seconds, plan, target.site_room
+            state = self._steering.steer(state, *asked, exact=seen.exact_for is not None)
 
         reason = explain(problem, deployed, replicas, settled, rates, target.demand)
         if not known.all() and deployed is not None and np.array_equal(deployed, replicas):

@@ -28,7 +28,10 @@ class Steering:
         seconds: float,
         plan: Plan | None,
         site_room: SiteRoom | None = None,
+        *,
+        exact: bool = False,
     ) -> State:
+        """Rates that are `exact` take effect with the new weights. Any others have already met the old ones."""
         old, pending = state.routing, serving * 0 if state.replicas is None else state.replicas - serving
         same_replicas = state.serving is not None and np.array_equal(serving, state.serving)
         same_rates = state.rates is not None and np.array_equal(rates, state.rates)
@@ -39,7 +42,8 @@ class Steering:
         else:
             usable, padding = self._room(serving, pending, rates, self._pooled(margin, old))
             # Ramps and rerouting costs count real traffic, so the earlier traffic is padded like the new.
-            earlier = state.rates + padding if old and state.rates is not None else None
+            counted_from = state.rates if exact or self._problem.ramp_traffic < np.inf else None
+            earlier = counted_from + padding if old and counted_from is not None else None
             start = None if self._stays_even(serving, margin) else old
             routing = self._router.route(usable, rates + padding, seconds / 3600, start, earlier)
             site_room = site_room if can_mix(self._problem, serving) else None

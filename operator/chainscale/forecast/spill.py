@@ -97,7 +97,8 @@ def risk(
     rate = max(budget["means"][0], 1e-30)
     urgency = min(max(memory["recent"] / (SHARE * max(problem.unserved_target, LEAST_TARGET) * rate), 1), 1e3) ** 2
     price = PRICE * min(urgency, MOST_URGENCY) * capacity_price @ (spread + excess) / (budget["allowed"] * rate)
-    return SpillRisk(apart, excess, price * memory["exposed"] * worth, capacity_price)
+    hourly = price * memory["exposed"] * worth + 2 * _moving_price(problem, memory)  # an overflow is moved off and back
+    return SpillRisk(apart, excess, hourly, capacity_price)
 
 
 def settle(memory: Memory, problem: Problem, seconds: float, spill: SpillRisk, spare: Floats, level: Floats) -> Memory:
@@ -106,7 +107,8 @@ def settle(memory: Memory, problem: Problem, seconds: float, spill: SpillRisk, s
     before = memory["settled"] if _settled_for(problem, memory) else now
     gain = min(seconds / min(memory["age"], SETTLING), 1)
     settled = before + (now - before) * gain
-    chance = _detour_price(problem, level) / (spill.price @ problem.usage + 1e-100)
+    keeping = _detour_price(problem, level) + _moving_price(problem, memory) * problem.usage.sum(0)
+    chance = keeping / (spill.price @ problem.usage + 1e-100)
     room = np.minimum(TAIL.distance(chance), MOST_ROOM)
     return {**memory, "settled": settled, "room": room}
 
@@ -158,6 +160,11 @@ def _detour_price(problem: Problem, level: Floats) -> Floats:
 
     price: Floats = away(problem.hop_cost) + away(problem.latency) * problem.delay_cost / (level + 1e-12)
     return price
+
+
+def _moving_price(problem: Problem, memory: Memory) -> float:
+    """What it costs an hour to take one unit from one route to another at every change of the rates."""
+    return float(2 * problem.reroute_cost * memory["exposed"] * 3600 / problem.look_period)
 
 
 def _unseen(problem: Problem, seconds: float) -> float:

@@ -127,7 +127,8 @@ def detour_cost(problem: Problem, hub: int, at: Ints) -> Floats:
     between = {m for flow in problem.flows for m in flow.through[1:-1]}
     legs = np.array([1 + (m in between) for m in range(len(problem.functions))])
     one_way = (problem.hop_cost[at, hub] + problem.hop_cost[hub, at]) / 2
-    cost: Floats = one_way[:, None] * legs * problem.capacity[:, at].T
+    moving = 4 * problem.reroute_cost  # off one route and onto another, and back within the hour
+    cost: Floats = (one_way[:, None] * legs + moving) * problem.capacity[:, at].T
     return cost
 
 

@@ -8,10 +8,16 @@ from chainscale.solvers.lp import Entries, LinearProgram, join
 from chainscale.solvers.pricing import Tolls
 
 RAMP_PENALTY = 100  # a unit beyond the ramp costs this many times the dearest way to serve one
+PAYBACK_HOURS = 1.0  # a move must repay its reroute cost within this time, or within its slot if that is longer
 
 
 def moves_matter(problem: Problem) -> bool:
     return problem.reroute_cost > 0 or problem.ramp_traffic < np.inf
+
+
+def move_price(problem: Problem, hours: float) -> float:
+    """The part of the reroute cost that a slot bears. A move is paid for once, and goes on saving after the slot."""
+    return problem.reroute_cost * min(hours / PAYBACK_HOURS, 1)
 
 
 class Moves:
@@ -26,7 +32,7 @@ class Moves:
         self._lp, self._layers = lp, layers
         self._routes, self._rows = np.zeros((2, 0), np.int64)  # sorted by route
         self.columns = np.zeros((0, 3), np.int64)
-        self._ramp, self._penalty = np.inf, 0.0
+        self._ramp, self._price, self._penalty = np.inf, 0.0, 0.0
 
     @property
     def count(self) -> int:
@@ -38,7 +44,7 @@ class Moves:
         """`before` is the routing in force and its rates. Without it, any route is free."""
         problem, layers, lp = self._layers.problem, self._layers, self._lp
         self._ramp = problem.ramp_traffic * max(hours * 3600 / problem.interval, 1) if before else np.inf
-        self._penalty = RAMP_PENALTY * dearest * layers.weight.max()
+        self._price, self._penalty = move_price(problem, hours), RAMP_PENALTY * dearest * layers.weight.max()
         self._write(self._routes, self._rows, self.columns)
         if before:
             routing, rates = before
@@ -86,7 +92,7 @@ class Moves:
 
     def _write(self, routes: Ints, rows: Ints, columns: Ints) -> None:
         """As for routes that carried nothing."""
-        lp, traffic, fall = self._lp, self._traffic(routes), 2 * self._layers.problem.reroute_cost
+        lp, traffic, fall = self._lp, self._traffic(routes), 2 * self._price
         lp.cost[columns] = traffic[:, None] * np.array([fall, fall + self._penalty, self._penalty])
         lp.upper[columns[:, 0]] = lp.row_upper[rows] = self._ramp / traffic
         lp.row_lower[rows] = -np.inf

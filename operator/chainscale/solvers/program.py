@@ -12,7 +12,7 @@ import numpy as np
 from chainscale.model import Floats, Ints, Problem, Routing
 from chainscale.solvers.layers import Layers, dearest_hop
 from chainscale.solvers.lp import LinearProgram, Mask, Vertex, join
-from chainscale.solvers.moves import Moves, moves_matter
+from chainscale.solvers.moves import Moves, move_price, moves_matter
 from chainscale.solvers.pool import Pool
 from chainscale.solvers.pricing import Search, Tolls
 from chainscale.solvers.spread import routing_of, spread
@@ -172,4 +172,5 @@ def _cost_of_growth(problem: Problem, demand: Demand) -> float:
     """The part of the reroute cost that `Moves` leaves out, since no choice changes it."""
     if demand.before is None:
         return 0.0
-    return problem.reroute_cost * float((problem.usage @ (demand.rates[0] - demand.before[1])).sum())
+    growth = float((problem.usage @ (demand.rates[0] - demand.before[1])).sum())
+    return move_price(problem, float(demand.hours[0])) * growth
