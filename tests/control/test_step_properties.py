@@ -154,10 +154,10 @@ def test_a_closed_site_is_left_and_its_share_moves(seed, live):
 def test_steady_traffic_changes_neither_replicas_nor_routing(seed, live):
     _, run, traffic = start(seed, live, 1)
     run.warm_up(*traffic[0])
-    decisions = [run.step(*traffic[0]) for _ in range(16)]
-    for decision in decisions[8:]:
-        assert decision.replicas.tolist() == decisions[7].replicas.tolist()
-        assert decision.routing is decisions[7].routing
+    decisions = [run.step(*traffic[0]) for _ in range(22)]
+    for decision in decisions[14:]:  # by when the plan, which each start holds back, has settled
+        assert decision.replicas.tolist() == decisions[13].replicas.tolist()
+        assert decision.routing is decisions[13].routing
 
 
 @timings

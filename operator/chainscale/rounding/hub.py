@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chainscale.model import Floats, Memory, Problem, SiteRoom, Slot, end_prices
+from chainscale.model import Floats, Ints, Memory, Problem, SiteRoom, Slot, end_prices
 from chainscale.model.room import fitting, share_cap
 
 REMAINDER = 0.3  # of a replica: what a site is expected to send to the hub
@@ -38,6 +38,19 @@ def choose_hub(problem: Problem, memory: Memory, slot: Slot, load: Floats, need:
     if regret.max() > move:
         return _settled(int(regret.argmax()))
     return {"hub": current, "regret": regret if regret.any() else None}
+
+
+def worth_the_way(problem: Problem, slot: Slot, hub: int, pooled: Ints, apart: Ints) -> np.ndarray:
+    """[M] Whether the replicas `apart` save more than it costs to take the function's traffic there from the hub."""
+    saving = ((pooled - apart) * problem.running) @ slot.prices
+    traffic = problem.usage @ slot.demand
+    delay = (problem.usage > 0) @ problem.delay_cost
+    round_trip = np.outer(traffic, problem.hop_cost[hub] + problem.hop_cost[:, hub])
+    round_trip += np.outer(delay, problem.latency[hub] + problem.latency[:, hub])
+    elsewhere = np.maximum(1 - (apart * problem.capacity)[:, hub] / (traffic + 1e-100), 0)
+    way = elsewhere * round_trip.max(1, where=apart > 0, initial=0)
+    worth: np.ndarray = (way == 0) | (saving > way)
+    return worth
 
 
 def _settled(hub: int | None) -> Memory:

@@ -6,6 +6,7 @@ from chainscale.model import NOWHERE, Floats, Ints, Problem, Routing, Slot, end_
 from chainscale.model.room import SLACK
 from chainscale.rounding.noise import SiteNoise
 
+SPOKE_ROOM = 1.05  # times its usual traffic: what a site is sized for, unless its noise sets the room
 PAYBACK_HOURS = 2.0  # a move must pay for its starts within this time,
 PAYBACK_STARTS = 4.0  # or within this many times a start's worth of running, if that is longer
 # No saving lasts where the noise is as large as the load, so there a move must pay so many times over again.
@@ -39,9 +40,8 @@ class Spokes:
         self._lower, self._upper = slot.lower[:, at].T[:, None], slot.upper[:, at].T[:, None]
         self._at_hub = running[:, hub] / problem.capacity[:, hub] * capacity
         self._spare_worth = np.clip(self._at_hub - detour_cost(problem, hub, at)[:, None], 0, self._running)
-        switch = (problem.startup + problem.shutdown)[:, at].T[:, None]
-        # Never quite free, so that a tie moves nothing.
-        self._switch = np.minimum(switch / PAYBACK_HOURS, self._at_hub / PAYBACK_STARTS) + 1e-3 * self._at_hub
+        switch = switching_price(problem, (running[:, hub] / problem.capacity[:, hub])[:, None] * problem.capacity)
+        self._switch = switch[:, at].T[:, None] + 1e-3 * self._at_hub  # never quite free, so that a tie moves nothing
         self._reluctance = self._switch * noise.wildness[at, None, None] if noise else 0.0
         self._switch += problem.reroute_cost * capacity / PAYBACK_HOURS
         apart = noise.apart(demand) if noise else (problem.usage * room, np.zeros_like(demand))
@@ -119,6 +119,12 @@ def _guests(
     needs = usage.T[best] / problem.capacity[:, at].T
     saving = worth[np.arange(len(at)), best]
     return needs[:, None], saving[:, None, None], (rate[best] * (saving > 0))[:, None, None]
+
+
+def switching_price(problem: Problem, running: Floats) -> Floats:
+    """[M, I] What a start or a stop must save an hour, where a replica is worth `running`."""
+    price: Floats = np.minimum((problem.startup + problem.shutdown) / PAYBACK_HOURS, running / PAYBACK_STARTS)
+    return price
 
 
 def detour_cost(problem: Problem, hub: int, at: Ints) -> Floats:

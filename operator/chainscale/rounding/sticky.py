@@ -2,6 +2,7 @@
 
 Rounding each site up wastes half a replica per function and site, and a fresh random draw in every slot churns pods.
 Here only the hub rounds up. Every other site keeps the whole replicas that are cheaper than its way to the hub.
+A chain of a few replicas is placed exactly instead.
 """
 
 from dataclasses import replace
@@ -11,15 +12,15 @@ import numpy as np
 from chainscale.model import Floats, Ints, Memory, Plan, Problem, Routing, Slot
 from chainscale.model.room import SLACK, TRACE
 from chainscale.rounding.apportion import apportion
-from chainscale.rounding.hub import choose_hub
+from chainscale.rounding.few import place_few
+from chainscale.rounding.hub import choose_hub, worth_the_way
 from chainscale.rounding.noise import SiteNoise
-from chainscale.rounding.spokes import Spokes, detour_cost
+from chainscale.rounding.spokes import SPOKE_ROOM, Spokes, detour_cost
 from chainscale.solvers import network_is_free
 
 USUAL_HOURS = 1.0  # spokes are sized for the traffic of about this long
 REACH = 2.5  # times a flow's noise: a larger change is followed at once
 DRIFT = 0.03  # of all traffic: they are sized anew once it has moved this far
-SPOKE_ROOM = 1.05  # and for this many times that traffic, unless its noise sets the room
 LEEWAY = 0.25  # of a replica: with no hub, how far past a whole number the plan goes before the count follows
 
 
@@ -43,6 +44,10 @@ class Sticky:
         planned = plan.routing.load(problem, slot.demand)
         load = planned / problem.capacity
         need = self._need(slot, plan, load)
+        free_to_choose = self._distance_matters and not (plan.binding or plan.steers)
+        if free_to_choose and (few := place_few(problem, memory.get("few"), slot, memory["usual"], need)):
+            busiest = int((few["counts"] * problem.running).sum(0).argmax())  # the hub, should the chain outgrow this
+            return {**memory, "few": few, "hub": busiest, "regret": None}, few["counts"]
         chosen = choose_hub(problem, memory, slot, load, need) if self._distance_matters else {"hub": None}
         hub, noise = chosen["hub"], None
         if hub is not None and slot.site_room:
@@ -56,10 +61,12 @@ class Sticky:
             # The hub is cheapest by capacity. Replicas that only make up a minimum go where each is cheapest.
             by_count = self._unequal & (need <= problem.min_replicas * problem.capacity.min(1))
             if by_count.any():
-                counts[by_count] = self._nearest(slot, plan, need)[by_count]
+                whole = self._nearest(slot, plan, need)
+                by_count &= worth_the_way(problem, slot, hub, counts, whole)
+                counts[by_count] = whole[by_count]
         unchanged = slot.deployed is not None and np.array_equal(counts, slot.deployed) and hub == memory.get("hub")
         self._settled = asked if unchanged and chosen.get("regret") is None else None
-        return {**memory, **chosen}, counts
+        return {**memory, **chosen, "few": None}, counts
 
     def _need(self, slot: Slot, plan: Plan, load: Floats) -> Floats:
         """[M] The capacity to provide."""

@@ -24,6 +24,15 @@ _OPTIONS = {
     "small_matrix_value": 1e-12,
 }
 _CAREFUL = {"simplex_scale_strategy": 2, "primal_feasibility_tolerance": 1e-7}
+_WHOLE = _CAREFUL | {
+    "solver": "choose",
+    "threads": 0,  # as many as the process has, or HiGHS refuses to run; the search itself uses one
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+}
 
 
 def join(*parts: tuple[Ints, Ints, Floats | float]) -> Entries:
@@ -56,7 +65,7 @@ class LinearProgram:
         self.row_lower, self.row_upper = np.append(self.row_lower, zeros), np.append(self.row_upper, zeros)
         return np.arange(first, first + count)
 
-    def add_columns(self, count: int, entries: Entries) -> Ints:
+    def add_columns(self, count: int, entries: Entries = _EMPTY) -> Ints:
         """Free of cost, and from 0 to infinity. `entries` numbers them from 0."""
         rows, columns, values = entries
         first, zeros, endless = len(self.cost), np.zeros(count), np.full(count, np.inf)
@@ -84,16 +93,32 @@ class LinearProgram:
     def solve(self, amount: float = 1.0, price: float = 1.0, seconds: float = np.inf) -> Vertex | None:
         """None if HiGHS fails or time runs out. Its tolerances count in units of `amount` and of `price`."""
         highs, columns, rows = self._highs, len(self.cost), len(self.row_lower)
-        index = np.arange(max(columns, rows), dtype=np.int32)
-        highs.changeColsCost(columns, index[:columns], self.cost / price)
-        highs.changeColsBounds(columns, index[:columns], self.lower / amount, self.upper / amount)
-        highs.changeRowsBounds(rows, index[:rows], self.row_lower / amount, self.row_upper / amount)
+        self._write(amount, price)
         highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.0))
         if not (self._run() or self._run_afresh()):
             return None
         solution = highs.getSolution()
         values = np.fromiter(solution.col_value, float, columns) * amount
         return Vertex(values, np.fromiter(solution.row_dual, float, rows) * price, float(self.cost @ values))
+
+    def solve_whole(self, whole: Ints, price: float, nodes: int) -> Floats | None:
+        """The best values found within so many `nodes` of search, at which the columns `whole` are integers."""
+        highs = self._highs
+        self._write(1.0, price)
+        highs.changeColsIntegrality(len(whole), whole.astype(np.int32), np.ones(len(whole), np.uint8))
+        for name, value in (_WHOLE | {"mip_max_nodes": nodes}).items():
+            highs.setOptionValue(name, value)
+        highs.run()
+        if highs.getInfo().primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+            return None
+        return np.array(highs.getSolution().col_value)
+
+    def _write(self, amount: float, price: float) -> None:
+        highs, columns, rows = self._highs, len(self.cost), len(self.row_lower)
+        index = np.arange(max(columns, rows), dtype=np.int32)
+        highs.changeColsCost(columns, index[:columns], self.cost / price)
+        highs.changeColsBounds(columns, index[:columns], self.lower / amount, self.upper / amount)
+        highs.changeRowsBounds(rows, index[:rows], self.row_lower / amount, self.row_upper / amount)
 
     def _run(self) -> bool:
         self._highs.run()
