@@ -34,6 +34,7 @@ VERDICTS = CHEAPER, DEARER, LOSES_LESS, LOSES_MORE = (
     "Over the target, but lost no more than an HPA of that cost",
     "Over the target, and lost more",
 )
+SUMMARY = "Cost / best HPA: median (range)", "Most unserved", "Within the target", "And no dearer"
 
 
 def generated():
@@ -76,6 +77,14 @@ def judge(rates, step, cases, problem):
             yield f"{cell}; no HPA costs so little", LOSES_LESS
         else:
             yield f"{cell}; an HPA of that cost {share(equal)}", LOSES_LESS if score.unserved <= equal else LOSES_MORE
+
+
+def summary(results, target):
+    """The cells under SUMMARY, from pairs of a cost as a multiple of the best HPA's and a share left unserved."""
+    costs, unserved = np.transpose(results)
+    within = unserved <= target
+    spread = f"{np.nanmedian(costs):.3f} ({np.nanmin(costs):.3f} to {np.nanmax(costs):.3f})"
+    return spread, f"{unserved.max():.3%}", within.sum(), (within & ~(costs > 1)).sum()
 
 
 def share(unserved):

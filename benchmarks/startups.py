@@ -10,7 +10,7 @@ from itertools import islice
 
 import numpy as np
 
-from benchmarks.backtests import PROBLEM, SIZES, contests, generated, recorded
+from benchmarks.backtests import PROBLEM, SIZES, SUMMARY, contests, generated, recorded, summary
 from benchmarks.output import print_table
 
 CHAINS = {
@@ -38,13 +38,11 @@ def main():
 
     def row(name):
         problem = replace(PROBLEM, **CHAINS[name])
-        costs, unserved = np.transpose([compared(problem, rates, step) for _, rates, step in traffic])
-        within = unserved <= problem.unserved_target
-        spread = f"{np.nanmedian(costs):.3f} ({np.nanmin(costs):.3f} to {np.nanmax(costs):.3f})"
-        return name, spread, f"{unserved.max():.3%}", within.sum(), (within & ~(costs > 1)).sum()
+        return name, *summary([compared(problem, rates, step) for _, rates, step in traffic], problem.unserved_target)
 
-    header = "Chain", "Cost / best HPA: median (range)", "Most unserved", "Within the target", "And no dearer"
-    print_table(header, map(row, CHAINS), f"{len(traffic)} series, at a target of {PROBLEM.unserved_target:.1%}")
+    print_table(
+        ("Chain", *SUMMARY), map(row, CHAINS), f"{len(traffic)} series, at a target of {PROBLEM.unserved_target:.1%}"
+    )
 
 
 if __name__ == "__main__":

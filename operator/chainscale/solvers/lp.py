@@ -26,7 +26,7 @@ _OPTIONS = {
 _CAREFUL = {"simplex_scale_strategy": 2, "primal_feasibility_tolerance": 1e-7}
 _WHOLE = _CAREFUL | {
     "solver": "choose",
-    "threads": 0,  # as many as the process has, or HiGHS refuses to run; the search itself uses one
+    # On programs this small, these take longer than the search that they would save.
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
@@ -108,7 +108,9 @@ class LinearProgram:
         highs.changeColsIntegrality(len(whole), whole.astype(np.int32), np.ones(len(whole), np.uint8))
         for name, value in (_WHOLE | {"mip_max_nodes": nodes}).items():
             highs.setOptionValue(name, value)
-        highs.run()
+        if highs.run() == highspy.HighsStatus.kError:
+            highs.setOptionValue("threads", 0)  # see _run_afresh
+            highs.run()
         if highs.getInfo().primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
             return None
         return np.array(highs.getSolution().col_value)
