@@ -4,6 +4,7 @@ Times are CPU times. Each row is measured in a fresh process, whose peak memory 
 """
 
 import argparse
+import os
 import re
 import time
 from collections.abc import Callable
@@ -90,6 +91,8 @@ def _with_peak(job: Callable[..., tuple[float, ...]], *arguments: object) -> tup
 
 
 def main() -> None:
+    # As in the operator. Idle threads of the linear algebra spin, and would double the CPU time of a large chain.
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     from benchmarks.output import print_table  # here, to keep matplotlib out of the measured processes
 
     parser = argparse.ArgumentParser(description=__doc__)
