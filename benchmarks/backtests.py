@@ -16,7 +16,7 @@ from benchmarks.output import print_table
 from benchmarks.traffic import DAY, building_crowds, daily_traffic
 from chainscale.model import build_problem
 from chainscale.simulate.engine import backtest
-from chainscale.simulate.hpa import best_hpa, fewest_site_setups, hpa_setups, least_unserved
+from chainscale.simulate.hpa import best_hpa, best_within_share, fewest_site_setups, hpa_setups, least_unserved
 from chainscale.simulate.scenario import Scenario
 from chainscale.simulate.traces import read_trace
 from tests.chains import function, spec
@@ -69,7 +69,7 @@ def judge(rates, step, cases, problem):
     """Yields each case's cell and verdict."""
     for target, score, best, setups in contests(rates, step, cases, problem):
         cell = f"{score.cost / best.score.cost:.3f} at {share(score.unserved)}" if best else share(score.unserved)
-        if best and not best.keeps_share and (held := best_hpa((one for one in setups if one.keeps_share), target)):
+        if best and not best.keeps_share and (held := best_within_share(setups, target)):
             cell += f" ({score.cost / held.score.cost:.3f} against one that keeps the share)"
         if score.unserved <= target:
             yield cell, DEARER if best and score.cost > best.score.cost else CHEAPER

@@ -14,7 +14,7 @@ from benchmarks.backtests import CHAIN, SUMMARY, contests, generated, recorded, 
 from benchmarks.output import print_table
 from benchmarks.traffic import DAY
 from chainscale.model import build_problem
-from chainscale.simulate.hpa import best_hpa
+from chainscale.simulate.hpa import best_within_share
 from tests.chains import flow, function, spec
 
 RATE, WIDTH = 1000, 60  # of all flows together; ms across the square that holds the sites
@@ -70,7 +70,7 @@ def compared(seed, kind, series, step):
     firsts = rng.integers(len(series) - rows + 1, size=len(problem.flows))
     rates = np.column_stack([series[first : first + rows, 0] * rng.uniform(0.3, 1) for first in firsts])
     ((target, score, _, setups),) = contests(rates, step, [(CHAIN.unserved_target, RATE / len(firsts))], problem)
-    best = best_hpa((setup for setup in setups if setup.keeps_share), target)
+    best = best_within_share(setups, target)
     return score.cost / best.score.cost if best else np.nan, score.unserved
 
 

@@ -6,11 +6,10 @@ import pytest
 from chainscale.model import served, traffic_change
 from chainscale.spec import parse_spec
 from tests.chains import flow, function, spec
-from tests.control.test_step_properties import assert_routes_are_whole, assert_within_limits
+from tests.control.test_step_properties import assert_routes_are_whole, assert_within_limits, timings
 from tests.steps import Run, random_chain, random_rates
 
 pytestmark = pytest.mark.filterwarnings("error")
-timings = pytest.mark.parametrize("live", [True, False], ids=["live", "ideal"])
 
 
 def largest_change(run, *rates, **seen):

@@ -6,7 +6,7 @@ import numpy as np
 
 from chainscale.control.packing import repack
 from chainscale.model import Floats, Ints, Problem
-from chainscale.model.room import SLACK, TRACE, fitting, share_cap
+from chainscale.model.room import SLACK, TRACE, fitting, most_at_one_site, share_cap
 from chainscale.solvers import FEW_SITES, network_is_free
 
 MOST_REPLICAS = 1_000_000  # at one site; keeps an absurd rate within what a Deployment can state
@@ -103,8 +103,7 @@ class Limits:
         return room
 
     def _most_at_one_site(self, total: Ints) -> Floats:
-        most: Floats = np.ceil(self.problem.max_site_share * total - SLACK)
-        return most
+        return most_at_one_site(self.problem.max_site_share, total)
 
     def _cover(self, counts: Ints) -> Floats:
         cover: Floats = (counts * self.problem.capacity).sum(1) / np.maximum(self.need, 1e-12)

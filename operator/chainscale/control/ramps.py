@@ -27,7 +27,7 @@ def follow_ramp(problem: Problem, slot: Slot, plan: Plan) -> tuple[Slot, Plan]:
     A plan that moves as fast as it may is followed exactly. Each of its steps may be less than a replica, so rounding
     would undo it, and the move would never end.
     """
-    routing, ramp = slot.routing, _traffic_ramp(problem, slot.hours * 3600)
+    routing, ramp = slot.routing, problem.traffic_ramp(slot.hours * 3600)
     if ramp == np.inf or routing is None or slot.routed_rates is None or slot.deployed is None:
         return slot, plan
     staying, traffic = np.zeros(problem.shape), routing.traffic(problem, np.minimum(slot.rates, slot.routed_rates))
@@ -40,7 +40,7 @@ def follow_ramp(problem: Problem, slot: Slot, plan: Plan) -> tuple[Slot, Plan]:
 
 def toward(problem: Problem, old: Routing, routed: Floats, goal: Routing, rates: Floats, seconds: float) -> Routing:
     """As much of the way from `old`, which carried `routed`, as the ramp leaves after the rates' own change."""
-    ramp = _traffic_ramp(problem, seconds)
+    ramp = problem.traffic_ramp(seconds)
     _, route = np.unique(np.concatenate([old.keys, goal.keys]), return_inverse=True)
     carried = old.traffic(problem, rates)
     moved = np.bincount(route, np.concatenate([-carried, goal.traffic(problem, rates)]))
@@ -50,7 +50,3 @@ def toward(problem: Problem, old: Routing, routed: Floats, goal: Routing, rates:
     if part >= 1 - 1e-9:
         return goal
     return Routing.blend((old, 1 - part), (goal, part)) if part else old
-
-
-def _traffic_ramp(problem: Problem, seconds: float) -> float:
-    return problem.ramp_traffic * max(1, seconds / problem.interval)

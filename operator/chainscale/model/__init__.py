@@ -1,6 +1,6 @@
 """The problem as arrays, and the one cost function."""
 
-from chainscale.model.arrays import Floats, Ints, Memory
+from chainscale.model.arrays import Floats, Ints, Memory, checksum
 from chainscale.model.build import build_problem
 from chainscale.model.cost import (
     HourlyCost,
@@ -28,6 +28,7 @@ __all__ = [
     "SiteRoom",
     "Slot",
     "build_problem",
+    "checksum",
     "end_prices",
     "hourly_cost",
     "route_prices",

@@ -102,3 +102,7 @@ class Problem:
     @cached_property
     def padded_latency(self) -> Floats:
         return np.pad(self.latency, (0, 1))
+
+    def traffic_ramp(self, seconds: float) -> float:
+        """The most that one route may change in a step this long. A short step may use a whole interval's."""
+        return self.ramp_traffic * max(1, seconds / self.interval)

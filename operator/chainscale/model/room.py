@@ -17,6 +17,12 @@ def fitting(problem: Problem, free: Floats) -> Floats:
     return replicas
 
 
+def most_at_one_site(share: float, total: Floats | Ints) -> Floats:
+    """Of `total` replicas: the `share`, rounded up."""
+    most: Floats = np.ceil(share * total - SLACK)
+    return most
+
+
 def share_cap(problem: Problem, need: Floats, upper: Floats, deployed: Ints | None = None) -> Floats:
     """[M] The most replicas at one site, given the capacity needed [M]: `max_site_share`, while others have room.
 

@@ -1,13 +1,12 @@
 """Receding horizon control: plan a window of slots as if the forecast were true, and carry out the first."""
 
 import time
-import zlib
 from concurrent.futures import Executor
 from dataclasses import fields
 
 import numpy as np
 
-from chainscale.model import Floats, Memory, Plan, Problem, Slot
+from chainscale.model import Floats, Memory, Plan, Problem, Slot, checksum
 from chainscale.solvers import Router
 from chainscale.solvers.robust.lp import UnsolvedError
 from chainscale.solvers.robust.paths import Paths
@@ -101,11 +100,3 @@ def in_force(problem: Problem, slot: Slot) -> Allocation | None:
 def steering(problem: Problem, slot: Slot) -> bool:
     """A plan's own routing is worth keeping when it was chosen with later changes in mind."""
     return bool((problem.reroute_cost > 0 or problem.ramp_traffic < np.inf) and slot.demand.all())
-
-
-def checksum(*values: object) -> int:
-    """The same for equal values in any process."""
-    total = 0
-    for value in values:
-        total = zlib.crc32(value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode(), total)
-    return total

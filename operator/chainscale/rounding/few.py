@@ -4,11 +4,9 @@ A fractional plan says little about them: it serves every flow at its own site, 
 had. So they come from an integer program, which is solved again only when its terms have moved.
 """
 
-import zlib
-
 import numpy as np
 
-from chainscale.model import Floats, Memory, Problem, Slot
+from chainscale.model import Floats, Memory, Problem, Slot, checksum
 from chainscale.model.room import SLACK
 from chainscale.rounding.spokes import PAYBACK_HOURS, SPOKE_ROOM, WILD_START, WILD_STOP, switching_price
 from chainscale.solvers.whole import Terms, route_count, whole_replicas
@@ -40,7 +38,7 @@ def _digest(problem: Problem) -> int:
     prices = problem.running, problem.hop_cost, problem.latency, problem.delay_cost
     paths = problem.stage_function, problem.stage_scale, problem.source, problem.destination
     limits = problem.capacity, problem.budget, problem.requests, problem.min_replicas, problem.max_replicas
-    return zlib.crc32(b"".join(table.tobytes() for table in (*prices, *paths, *limits)))
+    return checksum(*prices, *paths, *limits)
 
 
 def _suffices(problem: Problem, memory: Memory, usual: Floats, need: Floats) -> bool:

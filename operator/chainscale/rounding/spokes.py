@@ -38,10 +38,11 @@ class Spokes:
         self._noise_cost = noise.cost[:, at].T[:, None] if noise else 0.0
         self._running = running[:, at].T[:, None]
         self._lower, self._upper = slot.lower[:, at].T[:, None], slot.upper[:, at].T[:, None]
-        self._at_hub = running[:, hub] / problem.capacity[:, hub] * capacity
+        at_hub = (running[:, hub] / problem.capacity[:, hub])[:, None] * problem.capacity
+        self._at_hub = at_hub[:, at].T[:, None]
         self._spare_worth = np.clip(self._at_hub - detour_cost(problem, hub, at)[:, None], 0, self._running)
-        switch = switching_price(problem, (running[:, hub] / problem.capacity[:, hub])[:, None] * problem.capacity)
-        self._switch = switch[:, at].T[:, None] + 1e-3 * self._at_hub  # never quite free, so that a tie moves nothing
+        # Never quite free, so that a tie moves nothing.
+        self._switch = switching_price(problem, at_hub)[:, at].T[:, None] + 1e-3 * self._at_hub
         self._reluctance = self._switch * noise.wildness[at, None, None] if noise else 0.0
         self._switch += problem.reroute_cost * capacity / PAYBACK_HOURS
         apart = noise.apart(demand) if noise else (problem.usage * room, np.zeros_like(demand))

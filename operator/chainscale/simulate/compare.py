@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from chainscale.simulate.bound import Bound
-from chainscale.simulate.hpa import Setup, best_hpa, least_unserved, usual_hpa
+from chainscale.simulate.hpa import Setup, best_hpa, best_within_share, least_unserved, usual_hpa
 from chainscale.simulate.scenario import Scenario, Timing
 from chainscale.simulate.score import Score
 from chainscale.simulate.wording import money, percent, span
@@ -50,8 +50,7 @@ class Comparison:
 
     @property
     def best_within_share(self) -> Setup | None:
-        """The best of those that could lose a site as chainscale could."""
-        return best_hpa((one for one in (*self.setups, *self.fewest_site_setups) if one.keeps_share), self.target)
+        return best_within_share((*self.setups, *self.fewest_site_setups), self.target)
 
     @property
     def usual(self) -> Setup | None:

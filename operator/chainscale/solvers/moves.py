@@ -43,7 +43,7 @@ class Moves:
     ) -> None:
         """`before` is the routing in force and its rates. Without it, any route is free."""
         problem, layers, lp = self._layers.problem, self._layers, self._lp
-        self._ramp = problem.ramp_traffic * max(hours * 3600 / problem.interval, 1) if before else np.inf
+        self._ramp = problem.traffic_ramp(hours * 3600) if before else np.inf
         self._price, self._penalty = move_price(problem, hours), RAMP_PENALTY * dearest * layers.weight.max()
         self._write(self._routes, self._rows, self.columns)
         if before:

@@ -5,8 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from chainscale.model import Floats, Problem
-from chainscale.policies.rhc import checksum
+from chainscale.model import Floats, Problem, checksum
 from chainscale.solvers.robust.lp import UnsolvedError
 from chainscale.solvers.robust.policy import Certificate, Check
 from chainscale.solvers.robust.projection import project

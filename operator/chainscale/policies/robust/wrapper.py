@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from chainscale.model import Memory, Plan, Problem, Slot
+from chainscale.model import Memory, Plan, Problem, Slot, checksum
 from chainscale.policies.base import Policy
-from chainscale.policies.rhc import Rhc, checksum, expected_demand, in_force, slot_seconds, steering
+from chainscale.policies.rhc import Rhc, expected_demand, in_force, slot_seconds, steering
 from chainscale.policies.robust import reasons
 from chainscale.policies.robust.designer import Designer
 from chainscale.policies.robust.episode import Episode, Now, episode_setting, terms

@@ -3,6 +3,7 @@
 from chainscale.simulate.hpa.search import (
     Setup,
     best_hpa,
+    best_within_share,
     fewest_site_setups,
     hpa_capacity,
     hpa_setups,
@@ -14,6 +15,7 @@ from chainscale.simulate.hpa.search import (
 __all__ = [
     "Setup",
     "best_hpa",
+    "best_within_share",
     "fewest_site_setups",
     "hpa_capacity",
     "hpa_setups",

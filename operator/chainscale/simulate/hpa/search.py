@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chainscale.model import Floats, Ints, Problem
-from chainscale.model.room import SLACK
+from chainscale.model.room import most_at_one_site
 from chainscale.simulate.hpa.autoscaler import Counts, autoscale, ready_counts
 from chainscale.simulate.hpa.layouts import Layout, fewest_sites, layouts
 from chainscale.simulate.scenario import TICK, Scenario, Timing, startup_ticks
@@ -43,7 +43,8 @@ def hpa_setups(scenario: Scenario, progress: Callable[[float], None] | None = No
 
 def fewest_site_setups(scenario: Scenario, progress: Callable[[float], None] | None = None) -> list[Setup]:
     """The same, at as few sites as `max_site_share` allows. Empty where `hpa_setups` has that layout."""
-    return _search(scenario, fewest_sites(scenario), progress)
+    tried = fewest_sites(scenario)
+    return _search(scenario, tried, progress) if tried else []
 
 
 def _search(scenario: Scenario, tried: list[Layout], progress: Callable[[float], None] | None) -> list[Setup]:
@@ -77,6 +78,11 @@ def best_hpa(setups: Iterable[Setup], unserved: float) -> Setup | None:
     """The cheapest that leaves at most this share unserved."""
     meeting = (setup for setup in setups if setup.score.unserved <= unserved)
     return min(meeting, key=lambda setup: round(setup.score.cost, 9), default=None)
+
+
+def best_within_share(setups: Iterable[Setup], unserved: float) -> Setup | None:
+    """The best of those that could lose a site as chainscale could."""
+    return best_hpa((setup for setup in setups if setup.keeps_share), unserved)
 
 
 def least_unserved(setups: Iterable[Setup], cost: float) -> float | None:
@@ -168,7 +174,7 @@ class _Grid:
 
 
 def _keeps_share(replicas: Floats, share: float) -> bool:
-    return bool((replicas.max(2) <= np.ceil(share * replicas.sum(2) - SLACK)).all())
+    return bool((replicas.max(2) <= most_at_one_site(share, replicas.sum(2))).all())
 
 
 def _at_sites(problem: Problem, sites: Ints) -> Problem:
