@@ -58,7 +58,7 @@ class Controller:
 
         replicas = settled
         if ready is not None and deployed is not None:
-            replicas = hand_over(problem, settled, deployed, ready, target.pool)
+            replicas = hand_over(problem, settled, deployed, ready, target.pool, limits.load)
         state, seconds = replace(state, replicas=replicas, settled=settled), self._seconds(seen)
         if self._easing:
             replicas, state = self._easing.steer(state, deployed, ready, rates, target, limits.prices, seconds, plan)

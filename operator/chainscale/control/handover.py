@@ -2,13 +2,18 @@
 
 import numpy as np
 
-from chainscale.control.limits import over_budget
+from chainscale.control.turns import Turns
 from chainscale.model import Floats, Ints, Problem
-from chainscale.model.room import SLACK
+from chainscale.model.room import SLACK, over_budget
 
 
-def hand_over(problem: Problem, wanted: Ints, deployed: Ints, ready: Ints, need: Floats) -> Ints:
-    """`wanted`, and as many of the ready replicas that it drops as it takes to keep `need` served meanwhile."""
+def hand_over(
+    problem: Problem, wanted: Ints, deployed: Ints, ready: Ints, need: Floats, load: Floats | None = None
+) -> Ints:
+    """`wanted`, and as many of the ready replicas that it drops as it takes to keep `need` served meanwhile.
+
+    `load` [M] is the part of `need` that is traffic, not headroom.
+    """
     leaving = np.maximum(ready - wanted, 0)
     if not leaving.any():
         return wanted
@@ -19,13 +24,9 @@ def hand_over(problem: Problem, wanted: Ints, deployed: Ints, ready: Ints, need:
         for i in np.argsort(-leaving[m], kind="stable")[: np.count_nonzero(leaving[m])]:
             kept = int(np.clip(np.ceil(missing / capacity[i] - SLACK), 0, leaving[m, i]))
             counts[m, i] += kept
-            # A replica that waits for this one's resources comes first, or the two would wait for each other.
-            while kept and (counts[:, i] > deployed[:, i]).any() and over_budget(problem, counts)[i].any():
-                counts[m, i] -= 1
-                kept -= 1
             missing -= kept * capacity[i]
         _keep_maximum(problem, m, counts[m], wanted[m], deployed[m])
-    return counts
+    return Turns(problem, wanted, deployed, ready, need, need if load is None else load).taken(counts)
 
 
 def linger(problem: Problem, wanted: Ints, deployed: Ints, needed: Ints) -> Ints:

@@ -6,7 +6,7 @@ import numpy as np
 
 from chainscale.control.packing import repack
 from chainscale.model import Floats, Ints, Problem
-from chainscale.model.room import SLACK, TRACE, fitting, most_at_one_site, share_cap
+from chainscale.model.room import SLACK, TRACE, most_at_one_site, over_budget, room_left, share_cap
 from chainscale.solvers import FEW_SITES, network_is_free
 
 MOST_REPLICAS = 1_000_000  # at one site; keeps an absurd rate within what a Deployment can state
@@ -95,13 +95,6 @@ class Limits:
                 counts = kept
         return counts
 
-    def _room(self, counts: Ints) -> Floats:
-        """[M, I] How many replicas could be added to each count, were it the only one to grow."""
-        problem = self.problem
-        free = fitting(problem, problem.budget - counts.T @ problem.requests)
-        room: Floats = np.minimum(self.upper - counts, free)
-        return room
-
     def _most_at_one_site(self, total: Ints) -> Floats:
         return most_at_one_site(self.problem.max_site_share, total)
 
@@ -136,7 +129,7 @@ class Limits:
             wanting = ((missing > SLACK) | (totals < self.fewest)) & (totals < problem.max_replicas)
             if not wanting.any():
                 return
-            room = self._room(counts)
+            room = room_left(problem, counts, self.upper)
             wanting &= (room >= 1).any(1)
             if not wanting.any():
                 return
@@ -151,7 +144,7 @@ class Limits:
         for m in np.flatnonzero(counts.max(1) > caps).tolist():
             cap = caps[m]
             while (crowded := (counts[m] > cap) & (counts[m] > self.lower[m])).any():
-                room = np.minimum(self._room(counts)[m], cap - counts[m])
+                room = np.minimum(room_left(problem, counts, self.upper)[m], cap - counts[m])
                 if not (room >= 1).any():
                     break
                 i, j = np.where(crowded, counts[m], -1).argmax(), self._best_site(m, counts, planned, room >= 1)
@@ -172,7 +165,8 @@ class Limits:
         for m in np.flatnonzero(scattered & equal).tolist():
             large, small = np.split(np.argsort(-counts[m], kind="stable"), [FEW_SITES])
             cap = self._most_at_one_site(counts[m].sum())
-            room, moving = np.minimum(self._room(counts)[m], cap - counts[m]).clip(0)[large], counts[m, small].sum()
+            room = np.minimum(room_left(problem, counts, self.upper)[m], cap - counts[m]).clip(0)[large]
+            moving = counts[m, small].sum()
             if moving <= room.sum() and not self.lower[m, small].any():
                 room = np.minimum(room, moving)
                 counts[m, large] += np.clip(moving - (room.cumsum() - room), 0, room).astype(np.int64)
@@ -187,9 +181,3 @@ class Limits:
         covered = counts[m] @ problem.capacity[m] >= self.need[m]
         price = problem.running[m] * self.prices / (1 if covered else problem.capacity[m])
         return int(np.lexsort((counts[m], counts[m] == 0, price, -unplaced, crowded, ~possible))[0])
-
-
-def over_budget(problem: Problem, counts: Ints) -> np.ndarray:
-    """[I, R] Where these replicas request more than there is."""
-    over: np.ndarray = counts.T @ problem.requests > problem.budget * (1 + 1e-9)
-    return over

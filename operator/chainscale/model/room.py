@@ -17,6 +17,18 @@ def fitting(problem: Problem, free: Floats) -> Floats:
     return replicas
 
 
+def room_left(problem: Problem, counts: Floats | Ints, upper: Floats) -> Floats:
+    """[M, I] How many replicas could be added to each count, were it the only one to grow."""
+    room: Floats = np.minimum(upper - counts, fitting(problem, problem.budget - counts.T @ problem.requests))
+    return room
+
+
+def over_budget(problem: Problem, counts: Floats | Ints) -> np.ndarray:
+    """[I, R] Where these replicas request more than there is."""
+    over: np.ndarray = counts.T @ problem.requests > problem.budget * (1 + 1e-9)
+    return over
+
+
 def most_at_one_site(share: float, total: Floats | Ints) -> Floats:
     """Of `total` replicas: the `share`, rounded up."""
     most: Floats = np.ceil(share * total - SLACK)

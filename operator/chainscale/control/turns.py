@@ -1,0 +1,59 @@
+"""At a full site, a new replica waits for the resources of an old one, which waits for its own replacement."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from chainscale.model import Floats, Ints, Problem
+from chainscale.model.room import SLACK, over_budget, room_left
+
+
+@dataclass(frozen=True, eq=False)
+class Turns:
+    problem: Problem
+    wanted: Ints  # [M, I] once all moves have ended
+    deployed: Ints
+    ready: Ints
+    need: Floats  # [M] capacity
+    load: Floats  # [M] traffic now
+
+    def taken(self, asked: Ints) -> Ints:
+        """Of the old and new replicas `asked`, those that run in this turn."""
+        problem = self.problem
+        full = over_budget(problem, asked).any(1)
+        if not full.any():
+            return asked
+        counts: Ints = np.where(full, np.minimum(asked, self.deployed), asked)
+        for m in self._cover(counts).argsort(kind="stable"):
+            counts[m] += room_left(problem, counts, asked.astype(float))[m].clip(0).astype(np.int64)
+        while (sooner := self._out_of_turn(counts, asked)) is not None:
+            counts = sooner
+        return counts
+
+    def _out_of_turn(self, counts: Ints, asked: Ints) -> Ints | None:
+        """One more start in place of old replicas, given two of three reasons; or None."""
+        problem, cover = self.problem, self._cover(counts)
+        stuck = not ((counts > self.ready).any(1) & (counts > self.wanted).any(1)).any()
+        waiting = np.argwhere(np.minimum(asked, self.wanted) > counts)
+        for m, i in waiting[cover[waiting[:, 0]].argsort(kind="stable")]:
+            sooner = counts.copy()
+            sooner[m, i] += 1
+            while (over := over_budget(problem, sooner)[i]).any():
+                old = (sooner[:, i] > self.wanted[:, i]) & problem.requests[:, over].any(1)
+                if not old.any():
+                    break
+                sooner[np.where(old, self._spare(sooner), -np.inf).argmax(), i] -= 1
+            harmless = (self._spare(sooner) >= -SLACK)[(sooner < counts).any(1)].all()
+            if sum((cover[m] < 1 - SLACK, harmless, stuck)) >= 2 or counts[m].sum() < problem.min_replicas[m]:
+                return sooner
+        return None
+
+    def _cover(self, counts: Ints) -> Floats:
+        cover: Floats = ((counts * self.problem.capacity).sum(1) + 1e-100) / (self.need + 1e-100)
+        return cover
+
+    def _spare(self, counts: Ints) -> Floats:
+        """[M] What the ready ones among them could carry beyond the load, as a share of it."""
+        carried = (np.minimum(counts, self.ready) * self.problem.capacity).sum(1)
+        spare: Floats = (carried - self.load) / (self.load + 1e-100)
+        return spare
