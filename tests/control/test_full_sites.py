@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from chainscale.control.handover import hand_over
-from tests.chains import function, problem
-from tests.steps import requesting
+from tests.chains import flow, function, problem, spec
+from tests.steps import Run, requesting
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -82,3 +82,33 @@ def test_any_rearrangement_with_a_replica_of_headroom_ends_and_loses_no_traffic(
     steps = turns(chain(*cpus), deployed, wanted, load=10 * (totals - 1), need=10 * totals)
     assert steps[-1].tolist() == wanted
     assert (least_serving(steps) >= totals - 1).all()
+
+
+def packed(cpus, prices, **fields):
+    """Each function has a flow of its own, and a replica that takes one CPU and carries 10."""
+    functions = [requesting(function(name, startup=0.2), cpu="1") for name in "xyz"]
+    sites = [
+        {"name": f"s{i}", "priceFactor": price, "resources": {"cpu": str(n)}}
+        for i, (n, price) in enumerate(zip(cpus, prices, strict=True))
+    ]
+    return spec(functions, [flow(name, through=[name]) for name in "xyz"], sites, **fields)
+
+
+@pytest.mark.parametrize("rounding", ["sticky", "ceil"])
+def test_a_new_replica_does_not_push_a_running_one_off_the_cheapest_site(rounding):
+    run = Run(packed([6, 9], [1, 1.1], placement={"maxSiteShare": 1}, algorithm={"rounding": rounding}))
+    assert run.counts(20, 14, 14) == [[2, 0], [2, 0], [2, 0]]
+    assert run.counts(28, 14, 14) == [[2, 1], [2, 0], [2, 0]]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_prices_that_swing_over_packed_sites_lose_no_traffic(seed):
+    rng = np.random.default_rng(seed)
+    run, rates = Run(packed([5, 5, 5], [1, 1, 1]), live=True), rng.uniform(12, 38, 3)
+    run.warm_up(*rates)
+    first, moved = run.step(*rates).replicas, False
+    for prices in np.repeat([rng.permutation([0.1, 1, 10]) for _ in range(4)], 10, axis=0):
+        counts = run.step(*rates, prices=prices).replicas
+        assert (10 * np.minimum(counts, run.last.ready).sum(1) >= rates).all()
+        moved |= (run.state.settled > first).any()
+    assert moved

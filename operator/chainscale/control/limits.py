@@ -65,6 +65,10 @@ class Limits:
         room = f"{problem.functions[m]} has room for {counts[m].sum()} replicas"
         return f"{room}, a capacity of {counts[m] @ problem.capacity[m]:.4g} for {self.load[m]:.4g}: {fix}"
 
+    @property
+    def _running(self) -> Ints:
+        return np.zeros(self.problem.shape, np.int64) if self.deployed is None else self.deployed
+
     def _short(self, counts: Ints) -> np.ndarray:
         problem = self.problem
         missing = np.minimum(self.load, self.need) - (counts * problem.capacity).sum(1)
@@ -107,11 +111,13 @@ class Limits:
         while (over := over_budget(problem, counts)).any():
             i, r = np.argwhere(over)[0]
             using = (counts[:, i] > 0) & (problem.requests[:, r] > 0)
-            for preferred in (counts[:, i] > self.lower[:, i], counts.sum(1) > self.fewest):
+            starting = counts[:, i] > self._running[:, i]  # these go first, so that none evicts one that runs
+            for preferred in (counts[:, i] > self.lower[:, i], starting, counts.sum(1) > self.fewest):
                 using = using & preferred if (using & preferred).any() else using
             m = np.where(using, self._cover(counts), -np.inf).argmax()
             excess = (counts[:, i] @ problem.requests[:, r] - problem.budget[i, r]) / problem.requests[m, r]
-            counts[m, i] -= int(np.clip(excess / (2 * using.sum()), 1, counts[m, i]))
+            most = counts[m, i] - (self._running[m, i] if starting[m] else 0)
+            counts[m, i] -= int(np.clip(excess / (2 * using.sum()), 1, most))
 
     def _fit_maximum(self, counts: Ints, planned: Floats) -> None:
         for m in np.flatnonzero(counts.sum(1) > self.problem.max_replicas):
@@ -173,11 +179,12 @@ class Limits:
                 counts[m, small] = 0
 
     def _best_site(self, m: int, counts: Ints, planned: Floats, possible: np.ndarray) -> int:
-        """Within the share per site, then where the plan has most still to place, then cheapest, then in use."""
+        """Within the share per site; then running there, most wanted there by the plan, cheapest, and in use."""
         problem = self.problem
         crowded = counts[m] + 1 > self._most_at_one_site(counts[m].sum() + 1)
         unplaced = np.maximum(planned[m] - counts[m] - TRACE, 0)
         # A replica that only makes up the minimum is priced whole, and any other by its capacity.
         covered = counts[m] @ problem.capacity[m] >= self.need[m]
         price = problem.running[m] * self.prices / (1 if covered else problem.capacity[m])
-        return int(np.lexsort((counts[m], counts[m] == 0, price, -unplaced, crowded, ~possible))[0])
+        new = counts[m] >= self._running[m]
+        return int(np.lexsort((counts[m], counts[m] == 0, price, -unplaced, new, crowded, ~possible))[0])
