@@ -93,9 +93,10 @@ def test_wild_flows_move_few_replicas_between_sites():
 
 
 @pytest.mark.parametrize("price", [0.001, 0.1])
-def test_noisy_flows_are_rerouted_little_more_than_they_would_change_at_one_site(price):
+@pytest.mark.parametrize(("fee", "algorithm"), [(0, "orfa"), (0.002, "orfa"), (0.002, "rhc")])
+def test_noisy_flows_are_rerouted_little_more_than_they_would_change_at_one_site(price, fee, algorithm):
     rates = noisy(90, 0.3)
-    score, _ = replayed(regions(0, share=0.5, costs={"reroute": price}), rates)
+    score, _ = replayed(regions(fee, share=0.5, costs={"reroute": price}, algorithm={"name": algorithm}), rates)
     assert score.reroute <= 1.05 * price * np.abs(np.diff(rates, axis=0)).sum()
 
 

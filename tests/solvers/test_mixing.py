@@ -53,9 +53,8 @@ def test_a_steady_flow_stays_out_of_the_mix():
     assert shares[:2, :2].min() > 0.4
 
 
-@pytest.mark.parametrize("fields", [{"ramp": {"traffic": 5}}, {"costs": {"reroute": 0.01}}])
-def test_nothing_is_mixed_behind_the_back_of_a_ramp_or_a_reroute_cost(fields):
-    cheapest, routing = routed(zones(1e-6, **fields), [100, 100], [20, 20])
+def test_nothing_is_mixed_behind_the_back_of_a_ramp():
+    cheapest, routing = routed(zones(1e-6, ramp={"traffic": 5}), [100, 100], [20, 20])
     assert routing is cheapest
 
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from chainscale.control.state import State
-from chainscale.model import Floats, Ints, Plan, Problem, Routing, SiteRoom, hourly_cost, served
+from chainscale.model import Floats, Ints, Plan, Problem, Routing, SiteRoom, hourly_cost, served, traffic_change
 from chainscale.solvers import Router, can_mix, mixed, mixes_for_free
+from chainscale.solvers.moves import PAYBACK_HOURS
 from chainscale.spec.routing import MAX_BACKENDS
 
 WORTH_A_CHANGE = 0.001  # of the hourly cost
@@ -48,7 +49,7 @@ class Steering:
             routing = self._router.route(usable, rates + padding, seconds / 3600, start, earlier)
             site_room = site_room if can_mix(self._problem, serving) else None
             if site_room:
-                routing = mixed(self._problem, routing, rates + padding, site_room)
+                routing = self._mixed(routing, old, serving, rates, padding, prices, site_room)
             if old and same_replicas and not self._better(routing, old, serving, rates, padding, prices, site_room):
                 routing = old
         return replace(state, routing=routing, serving=serving, rates=rates)
@@ -60,6 +61,21 @@ class Steering:
             return False
         function = routing.function(problem)
         return bool(((serving[function, routing.site] > 0) | (serving.sum(1) == 0)[function]).all())
+
+    def _mixed(
+        self,
+        new: Routing,
+        old: Routing | None,
+        serving: Ints,
+        rates: Floats,
+        padding: Floats,
+        prices: Floats,
+        site_room: SiteRoom,
+    ) -> Routing:
+        mix = mixed(self._problem, new, rates + padding, site_room)
+        if not self._problem.reroute_cost:
+            return mix
+        return min(mix, new, key=lambda one: self._hourly(one, old, serving, rates, prices, site_room))
 
     def _stays_even(self, serving: Ints, margin: Floats) -> bool:
         """Whether every noisy flow should use every replica, whatever the reroute cost.
@@ -115,12 +131,31 @@ class Steering:
         problem = self._problem
         if new is old or (np.array_equal(new.keys, old.keys) and np.abs(new.share - old.share).max() < 1e-9):
             return False
-        for tried, tolerance in ((rates, 1e-9), (rates + padding, problem.unserved_target)):
-            gain = served(problem, serving, new, tried).sum() - served(problem, serving, old, tried).sum()
-            if gain > tolerance * tried.sum():
-                return True
-        cost_new, cost_old = (hourly_cost(problem, serving, r, rates, prices).total for r in (new, old))
-        if site_room:
-            noisier = new.noise(problem, site_room.noise) - old.noise(problem, site_room.noise)
-            cost_new += float(site_room.price @ noisier)
-        return cost_new < (1 - WORTH_A_CHANGE) * cost_old
+        gain, safety = (_gain(problem, serving, new, old, tried) for tried in (rates, rates + padding))
+        before = hourly_cost(problem, serving, old, rates, prices)
+        # Several flows' noise soon eats into the room again, so it is worth its replicas only until the next decision.
+        worth = safety * before.running * problem.interval / 3600 if site_room else np.inf
+        if gain > 1e-9 or (safety > problem.unserved_target and worth >= self._moving(new, old, rates)):
+            return True
+        cost_new, cost_old = (self._hourly(one, old, serving, rates, prices, site_room) for one in (new, old))
+        return cost_new < cost_old - WORTH_A_CHANGE * before.total
+
+    def _hourly(
+        self, new: Routing, old: Routing | None, serving: Ints, rates: Floats, prices: Floats, room: SiteRoom | None
+    ) -> float:
+        """The router has weighed its own moves, but not those of mixing."""
+        cost = hourly_cost(self._problem, serving, new, rates, prices).total
+        if not room:
+            return cost
+        noise = float(room.price @ new.noise(self._problem, room.noise))
+        return cost + noise + self._moving(new, old, rates) / PAYBACK_HOURS
+
+    def _moving(self, new: Routing, old: Routing | None, rates: Floats) -> float:
+        price = self._problem.reroute_cost
+        return price * float(traffic_change(self._problem, old, rates, new, rates).sum()) if old and price else 0.0
+
+
+def _gain(problem: Problem, serving: Ints, new: Routing, old: Routing, rates: Floats) -> float:
+    """How much more `new` serves, as a share of the traffic."""
+    more = served(problem, serving, new, rates).sum() - served(problem, serving, old, rates).sum()
+    return float(more / rates.sum()) if more else 0.0

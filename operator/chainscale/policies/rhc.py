@@ -7,7 +7,7 @@ from dataclasses import fields
 import numpy as np
 
 from chainscale.model import Floats, Memory, Plan, Problem, Slot, checksum
-from chainscale.solvers import Router
+from chainscale.solvers import Router, moves_matter
 from chainscale.solvers.robust.lp import UnsolvedError
 from chainscale.solvers.robust.paths import Paths
 from chainscale.solvers.robust.schedule import Scheduler
@@ -98,5 +98,5 @@ def in_force(problem: Problem, slot: Slot) -> Allocation | None:
 
 
 def steering(problem: Problem, slot: Slot) -> bool:
-    """A plan's own routing is worth keeping when it was chosen with later changes in mind."""
-    return bool((problem.reroute_cost > 0 or problem.ramp_traffic < np.inf) and slot.demand.all())
+    """A plan's routing is kept when it was chosen with later changes in mind, unless noisy flows need mixing."""
+    return bool(moves_matter(problem) and slot.demand.all() and (slot.exact or len(problem.flows) == 1))

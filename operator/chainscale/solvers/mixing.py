@@ -8,7 +8,6 @@ import numpy as np
 
 from chainscale.model import Floats, Ints, Problem, Routing, SiteRoom, end_prices
 from chainscale.solvers.layers import network_is_free
-from chainscale.solvers.moves import moves_matter
 from chainscale.solvers.spread import FEW_SITES, spread
 
 ROUNDS = 4
@@ -21,8 +20,8 @@ def mixes_for_free(problem: Problem, replicas: Ints) -> bool:
 
 
 def can_mix(problem: Problem, replicas: Ints) -> bool:
-    """A free network is mixed already, and a ramp or a reroute cost would not have counted the moves."""
-    if len(problem.flows) == 1 or network_is_free(problem) or moves_matter(problem):
+    """A free network is mixed already, and a ramp would not have counted the moves."""
+    if len(problem.flows) == 1 or network_is_free(problem) or problem.ramp_traffic < np.inf:
         return False
     return bool(replicas.any(1).all() and 1 < np.count_nonzero(replicas.any(0)) <= FEW_SITES)
 
