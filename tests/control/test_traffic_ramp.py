@@ -7,6 +7,7 @@ from chainscale.model import served, traffic_change
 from chainscale.spec import parse_spec
 from tests.chains import flow, function, spec
 from tests.control.test_step_properties import assert_routes_are_whole, assert_within_limits, timings
+from tests.forecast.test_spill import noisy, regions, replayed
 from tests.steps import Run, random_chain, random_rates
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -18,7 +19,7 @@ def largest_change(run, *rates, **seen):
     return traffic_change(run.problem, before, routed, routing, run.last.rates).max()
 
 
-@pytest.mark.parametrize("algorithm", ["orfa", "polar", "backpressure"])
+@pytest.mark.parametrize("algorithm", ["orfa", "polar", "backpressure", "rhc"])
 @timings
 def test_a_ramp_under_one_replica_starts_none_for_slivers(algorithm, live):
     """The plan is fractional and the replicas are whole, so their routes may differ by more than the ramp for good."""
@@ -33,16 +34,26 @@ def test_a_ramp_under_one_replica_starts_none_for_slivers(algorithm, live):
     assert held[0] <= 1.1 * held[1]
 
 
-@pytest.mark.parametrize("ramp", [1.5, 7])
+@pytest.mark.parametrize("algorithm", ["rhc", "robust-rhc"])
+def test_noise_beyond_the_ramp_does_not_make_a_planner_churn_replicas(algorithm):
+    def score(name):
+        choice = {"name": name, "rhc": {"window": 3, "horizon": 3}}
+        return replayed(regions(0.05, algorithm=choice, interval="1m", ramp={"traffic": 12}), noisy(40, 0.2) / 3)[0]
+
+    assert score(algorithm).starts <= 1.2 * score("orfa").starts
+
+
+@pytest.mark.parametrize(("ramp", "algorithm"), [(1.5, "orfa"), (7, "orfa"), (1.5, "rhc")])
 @timings
-def test_two_sites_drain_into_one_no_faster_than_it_may_fill(ramp, live):
+def test_two_sites_drain_into_one_no_faster_than_it_may_fill(ramp, algorithm, live):
     sites = [{"name": name, "maxReplicas": {"firewall": cap}} for name, cap in (("a", 2), ("b", 2), ("c", 9))]
-    run = Run(spec(sites=sites, placement={"maxSiteShare": 1}, ramp={"traffic": ramp}, interval="1h"), live=live)
+    fields = {"placement": {"maxSiteShare": 1}, "interval": "1h", "algorithm": {"name": algorithm}}
+    run = Run(spec(sites=sites, ramp={"traffic": ramp}, **fields), live=live)
     run.warm_up(32)
     assert run.counts(32, prices=np.array([1.0, 1, 9])) == [[2, 2, 0]]
-    changes = [largest_change(run, 32, prices=np.array([9.0, 9, 1])) for _ in range(28)]
+    changes = [largest_change(run, 32, prices=np.array([9.0, 9, 1])) for _ in range(28 if algorithm == "orfa" else 40)]
     assert max(changes) == pytest.approx(ramp)
-    assert sum(changes) == pytest.approx(32)
+    assert sum(changes) == pytest.approx(32, rel=1e-6 if algorithm == "orfa" else 0.1)
     assert run.state.replicas.tolist() == [[0, 0, 4]]
 
 

@@ -11,7 +11,7 @@ from chainscale.control.easing import Easing
 from chainscale.control.handover import hand_over, routable
 from chainscale.control.limits import Limits
 from chainscale.control.messages import Decision, Observation
-from chainscale.control.ramps import follow_ramp, ramp_bounds
+from chainscale.control.ramps import from_last_plan, ramp_bounds
 from chainscale.control.reasons import explain
 from chainscale.control.state import State, adapt, blank_state
 from chainscale.control.steering import Steering
@@ -32,12 +32,12 @@ class Controller:
         self.problem = problem
         self._blank = blank_state(problem, (algorithm.name, algorithm.rounding))
         self._steering = Steering(problem)
-        eased = problem.ramp_traffic < np.inf and algorithm.name not in RAMP_PLANNERS
-        self._easing = Easing(problem, self._steering) if eased else None
-        self._planned = planned = self._easing.unramped if self._easing else problem
-        self._forecaster = Forecaster(planned)
-        self._policy = policy_class(algorithm.name)(planned, algorithm, background)
-        self._rounding = rounding_class(algorithm.rounding)(planned)
+        self._easing = Easing(problem, self._steering) if problem.ramp_traffic < np.inf else None
+        unramped = self._easing.unramped if self._easing else problem
+        self._plans_ramp = self._easing is not None and algorithm.name in RAMP_PLANNERS
+        self._forecaster = Forecaster(unramped)
+        self._policy = policy_class(algorithm.name)(problem if self._plans_ramp else unramped, algorithm, background)
+        self._rounding = rounding_class(algorithm.rounding)(unramped)
 
     def step(self, state: State, seen: Observation) -> tuple[State, Decision]:
         problem, state = self.problem, adapt(state, self._blank)
@@ -139,8 +139,8 @@ class Controller:
 
     def _choose(self, state: State, slot: Slot) -> tuple[State, Plan, Ints]:
         """The policy's plan, and its whole replicas."""
-        policy, plan = self._policy.decide(state.policy, slot)
-        slot, plan = follow_ramp(self._planned, slot, plan)
+        decide = partial(from_last_plan, self._policy) if self._plans_ramp else self._policy.decide
+        policy, plan = decide(state.policy, slot)
         rounding, wanted = self._rounding.round(state.rounding, slot, plan)
         return replace(state, policy=policy, rounding=rounding), plan, wanted
 

@@ -1,7 +1,7 @@
-"""Keeps `ramp_traffic` for a policy that does not plan for it: the weights approach their goal as fast as they may.
+"""Keeps `ramp_traffic`: the weights approach their goal as fast as they may.
 
-Replicas are chosen as if there were no ramp. A plan that kept to it would move less than a replica at a time, which
-rounding would either undo or answer with a replica for every sliver.
+Replicas are rounded as if there were no ramp. It may be less than a replica, so rounding that kept to it would either
+undo each step or answer it with a replica for every sliver.
 """
 
 from dataclasses import replace

@@ -5,10 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from chainscale.control.limits import MOST_REPLICAS
-from chainscale.model import Floats, Ints, Plan, Problem, Routing, Slot, traffic_change
-from chainscale.model.room import SLACK
-
-AT_THE_RAMP = 0.9  # of it: a plan that moves this much is taken to be held back by it
+from chainscale.model import Floats, Ints, Memory, Plan, Problem, Routing, Slot
+from chainscale.policies import Policy
 
 
 def ramp_bounds(problem: Problem, deployed: Ints | None, seconds: float) -> tuple[Floats, Floats]:
@@ -21,21 +19,13 @@ def ramp_bounds(problem: Problem, deployed: Ints | None, seconds: float) -> tupl
     return np.clip(deployed - ramp, 0, upper), upper
 
 
-def follow_ramp(problem: Problem, slot: Slot, plan: Plan) -> tuple[Slot, Plan]:
-    """Binds the rounding to `ramp_traffic`: traffic that may not leave a site yet keeps its replicas there.
+def from_last_plan(policy: Policy, memory: Memory, slot: Slot) -> tuple[Memory, Plan]:
+    """Lets a policy that keeps to `ramp_traffic` go on from its own routes.
 
-    A plan that moves as fast as it may is followed exactly. Each of its steps may be less than a replica, so rounding
-    would undo it, and the move would never end.
+    A step may be less than a replica, which rounding undoes. From the weights in force, a move would never end.
     """
-    routing, ramp = slot.routing, problem.traffic_ramp(slot.hours * 3600)
-    if ramp == np.inf or routing is None or slot.routed_rates is None or slot.deployed is None:
-        return slot, plan
-    staying, traffic = np.zeros(problem.shape), routing.traffic(problem, np.minimum(slot.rates, slot.routed_rates))
-    np.add.at(staying, (routing.function(problem), routing.site), np.maximum(traffic - ramp, 0))
-    load = np.minimum(staying, slot.deployed * problem.capacity)
-    if traffic_change(problem, routing, slot.demand, plan.routing, slot.demand).max() >= AT_THE_RAMP * ramp:
-        load, plan = np.maximum(load, plan.routing.load(problem, slot.demand)), replace(plan, steers=True)
-    return replace(slot, lower=np.clip(np.ceil(load / problem.capacity - SLACK), slot.lower, slot.upper)), plan
+    memory, plan = policy.decide(memory, replace(slot, routing=memory.get("planned", slot.routing)))
+    return {**memory, "planned": plan.routing}, plan
 
 
 def toward(problem: Problem, old: Routing, routed: Floats, goal: Routing, rates: Floats, seconds: float) -> Routing:

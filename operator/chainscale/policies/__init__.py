@@ -13,7 +13,7 @@ POLICIES = {
     "polar": "chainscale.policies.polar:Polar",
     "backpressure": "chainscale.policies.backpressure:Backpressure",
 }
-RAMP_PLANNERS = frozenset({"rhc", "rap", "robust-rhc"})  # these look ahead, and keep to a traffic ramp themselves
+RAMP_PLANNERS = frozenset({"rhc", "rap", "robust-rhc"})  # these look ahead, and plan within a traffic ramp
 
 
 def policy_class(name: str) -> type[Policy]:
