@@ -46,7 +46,8 @@ class Steering:
             counted_from = state.rates if exact or self._problem.ramp_traffic < np.inf else None
             earlier = counted_from + padding if old and counted_from is not None else None
             start = None if self._stays_even(serving, margin) else old
-            routing = self._router.route(usable, rates + padding, seconds / 3600, start, earlier)
+            noisy = np.count_nonzero(margin) > 1
+            routing = self._router.route(usable, rates + padding, seconds / 3600, start, earlier, noisy=noisy)
             site_room = site_room if can_mix(self._problem, serving) else None
             if site_room:
                 routing = self._mixed(routing, old, serving, rates, padding, prices, site_room)

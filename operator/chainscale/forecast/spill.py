@@ -12,7 +12,7 @@ import numpy as np
 from chainscale.forecast.budget import LEAST_TARGET
 from chainscale.forecast.tail import Tail
 from chainscale.model import NOWHERE, Floats, Ints, Memory, Problem, SiteRoom
-from chainscale.solvers import FEW_SITES, can_mix, mixed_noise, mixes_for_free, network_is_free
+from chainscale.solvers import FEW_SITES, can_mix, mixed_noise, mixes_for_free, moves_matter, network_is_free
 
 # A flow's noise is its mean change between two samples that differ. It grows more slowly than the flow does.
 NOISE_SPAN, NOISE_GROWTH = 80.0, 0.6  # changes, and a power of the level
@@ -143,6 +143,8 @@ def _noise_apart(problem: Problem, serving: Ints | None, by_flow: Floats) -> tup
     parts = np.sqrt(capacity / (capacity.sum(1, keepdims=True) + 1e-300)).sum(1)
     if mixes_for_free(problem, serving):
         parts[:] = 1  # every site has the same mix of flows
+    elif network_is_free(problem) and not moves_matter(problem):
+        parts = np.maximum(parts / np.sqrt(FEW_SITES), 1)  # each flow overlaps with others on that many sites
     return np.clip(together * parts, together, by_flow.sum(1)), together
 
 

@@ -9,6 +9,7 @@ from chainscale.model import Floats, Ints, Problem, Routing
 from chainscale.solvers.layers import Layers, dearest_hop, network_is_free
 from chainscale.solvers.lp import LinearProgram, join
 from chainscale.solvers.moves import moves_matter
+from chainscale.solvers.overlap import overlapped
 from chainscale.solvers.program import Demand, PathProgram, default_seconds
 from chainscale.solvers.splits import narrow
 from chainscale.solvers.spread import FEW_SITES, spread
@@ -66,24 +67,27 @@ class Router:
         hours: float,
         previous: Routing | None = None,
         previous_rates: Floats | None = None,
+        *,
+        noisy: bool = False,
     ) -> Routing:
         """`previous` carried `previous_rates` (or else `rates`); the reroute cost and the ramp count from there.
 
-        The same question gets the same object as its answer.
+        Flows that are `noisy` share as many sites as they can for free. The same question gets the same object as its answer.
         """
         problem, counts = self._problem, np.array(ready, float)
         before = None
         if previous and moves_matter(problem):
             before = previous, rates if previous_rates is None else previous_rates
         costless, sites = self._free and before is None, int(np.count_nonzero(counts, axis=1).max())
-        traffic = None if costless and sites <= self._few else (rates.tobytes(), hours)
+        traffic = None if costless and sites <= self._few else (rates.tobytes(), hours, noisy)
         question = counts.tobytes(), traffic, before and (previous, before[1].tobytes())
         if self._last and self._last[0] == question:
             return self._last[1]
 
         demand = Demand(rates[None], np.array([hours]), counts[None] <= 0, before)
         self._supply.pose(counts, rates, hours)
-        routing = (None if costless else self._solve(demand, counts)) or spread(problem, counts, rates, self._few)
+        deal = overlapped if noisy and costless and sites > self._few else spread
+        routing = (None if costless else self._solve(demand, counts)) or deal(problem, counts, rates, self._few)
         if sites > self._max_split:
             layers, room = self._program.layers, self._supply.room
             routing = narrow(routing, self._max_split, layers, room, rates, partial(self._without, demand))
