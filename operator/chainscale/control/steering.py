@@ -46,7 +46,7 @@ class Steering:
             counted_from = state.rates if exact or self._problem.ramp_traffic < np.inf else None
             earlier = counted_from + padding if old and counted_from is not None else None
             start = None if self._stays_even(serving, margin) else old
-            noisy = np.count_nonzero(margin) > 1
+            noisy = bool(np.count_nonzero(margin) > 1)
             routing = self._router.route(usable, rates + padding, seconds / 3600, start, earlier, noisy=noisy)
             site_room = site_room if can_mix(self._problem, serving) else None
             if site_room:
@@ -74,6 +74,8 @@ class Steering:
         site_room: SiteRoom,
     ) -> Routing:
         mix = mixed(self._problem, new, rates + padding, site_room)
+        if not self.allows(mix, serving):
+            return new
         if not self._problem.reroute_cost:
             return mix
         return min(mix, new, key=lambda one: self._hourly(one, old, serving, rates, prices, site_room))

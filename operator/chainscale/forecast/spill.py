@@ -92,7 +92,8 @@ def risk(
     """
     apart, together = _noise_apart(problem, serving, problem.usage * memory["noise"])
     if serving is not None and level is not None and _settled_for(problem, memory) and can_mix(problem, serving):
-        apart = np.minimum(apart, mixed_noise(problem, serving, level, site_room(memory)))
+        least = together * _overlapping(problem, serving)
+        apart = np.minimum(apart, np.maximum(mixed_noise(problem, serving, level, site_room(memory)), least))
     excess = np.where(apart > together * (1 + 1e-9), apart - together, 0)
     rate = max(budget["means"][0], 1e-30)
     urgency = min(max(memory["recent"] / (SHARE * max(problem.unserved_target, LEAST_TARGET) * rate), 1), 1e3) ** 2
@@ -139,13 +140,22 @@ def _noise_apart(problem: Problem, serving: Ints | None, by_flow: Floats) -> tup
     together = np.linalg.norm(by_flow, axis=1)
     if serving is None:
         return together, together
-    capacity = serving * problem.capacity
-    parts = np.sqrt(capacity / (capacity.sum(1, keepdims=True) + 1e-300)).sum(1)
-    if mixes_for_free(problem, serving):
-        parts[:] = 1  # every site has the same mix of flows
-    elif network_is_free(problem) and not moves_matter(problem):
-        parts = np.maximum(parts / np.sqrt(FEW_SITES), 1)  # each flow overlaps with others on that many sites
+    overlaps = mixes_for_free(problem, serving) or (network_is_free(problem) and not moves_matter(problem))
+    parts = _overlapping(problem, serving) if overlaps else _parts(problem, serving)
     return np.clip(together * parts, together, by_flow.sum(1)), together
+
+
+def _parts(problem: Problem, serving: Ints) -> Floats:
+    """[M] The sum of the sites' noise over that of one site, if each has flows of its own."""
+    capacity = serving * problem.capacity
+    parts: Floats = np.sqrt(capacity / (capacity.sum(1, keepdims=True) + 1e-300)).sum(1)
+    return parts
+
+
+def _overlapping(problem: Problem, serving: Ints) -> Floats:
+    """[M] The same, if each flow covers as many sites as it may."""
+    parts: Floats = np.maximum(_parts(problem, serving) / np.sqrt(FEW_SITES), 1)
+    return parts
 
 
 def _overflow(room: Floats) -> Floats:

@@ -2,12 +2,14 @@
 
 The cheapest routing gives each site flows of its own. Here each flow keeps a part of those routes, and the rest of all
 flows is one stream. The stream takes the room that its parts have left, so no site's load changes.
+Beyond FEW_SITES, the flows of the stream only overlap.
 """
 
 import numpy as np
 
 from chainscale.model import Floats, Ints, Problem, Routing, SiteRoom, end_prices
 from chainscale.solvers.layers import network_is_free
+from chainscale.solvers.overlap import overlapped
 from chainscale.solvers.spread import FEW_SITES, spread
 
 ROUNDS = 4
@@ -23,7 +25,7 @@ def can_mix(problem: Problem, replicas: Ints) -> bool:
     """A free network is mixed already, and a ramp would not have counted the moves."""
     if len(problem.flows) == 1 or network_is_free(problem) or problem.ramp_traffic < np.inf:
         return False
-    return bool(replicas.any(1).all() and 1 < np.count_nonzero(replicas.any(0)) <= FEW_SITES)
+    return bool(replicas.any(1).all() and np.count_nonzero(replicas.any(0)) > 1)
 
 
 def mixed(problem: Problem, routing: Routing, rates: Floats, site_room: SiteRoom) -> Routing:
@@ -34,7 +36,10 @@ def mixed(problem: Problem, routing: Routing, rates: Floats, site_room: SiteRoom
     kept = _mix(problem, shares[..., used], rates, site_room, used)[0].round(1)
     if np.count_nonzero(kept < 1) < 2:
         return routing
-    stream = spread(problem, _load(problem, shares, rates, 1 - kept) / problem.capacity, rates)
+    if used.sum() > FEW_SITES:
+        stream = overlapped(problem, shares, rates * (1 - kept), FEW_SITES)
+    else:
+        stream = spread(problem, _load(problem, shares, rates, 1 - kept) / problem.capacity, rates)
     return Routing.blend((routing, kept), (stream, 1 - kept))
 
 

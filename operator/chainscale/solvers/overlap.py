@@ -1,48 +1,63 @@
-"""Routing for noisy flows on a free network with more sites than one split may name.
+"""Lets noisy flows share their sites, where there are more of those than one split may name.
 
-Flows that lie side by side each need room of their own. So each is widened to as many sites as it may have, and shares
-them with its neighbours. The sites' loads stay in proportion to their capacity.
+Each flow is widened from its own sites to those of its neighbours, as far as a split allows. No site's load changes.
 """
 
 import numpy as np
 
 from chainscale.model import Floats, Problem, Routing
-from chainscale.solvers.spread import along
 
 ROUNDS = 50
-UNEVEN = 1e-3  # the most by which a site's load may pass its part
+UNEVEN = 1e-3  # the most by which a site's load may rise
+_NOTHING = 1e-9  # of a flow, or of a function's load
 
 
-def overlapped(problem: Problem, replicas: Floats, rates: Floats, few: int) -> Routing:
-    """No flow has over `few` sites at a function, unless its load needs them."""
-    capacity = replicas * problem.capacity
-    capacity[:, 0] += ~capacity.any(1)
-    order, largest = np.argsort(-capacity, axis=1, kind="stable"), np.argsort(-rates, kind="stable")
-    edges = np.ones((*problem.usage.shape, len(problem.sites)))
-    for m, sizes in enumerate(np.take_along_axis(capacity, order, 1)):
-        flows, sizes = largest[problem.usage[m, largest] > 0], sizes[sizes > 0]
-        if len(flows):
-            load = problem.usage[m, flows] * rates[flows]
-            load = load + 1e-9 * (load.sum() or 1)  # even an idle flow must lead somewhere
-            ends = _shares(load / load.sum(), sizes / sizes.sum(), few).cumsum(1)
-            edges[m, flows, : len(sizes)] = (ends / ends[:, -1:]).round(12)
-    return along(problem, order, edges)
-
-
-def _shares(load: Floats, size: Floats, few: int) -> Floats:
-    """[flows, sites] Rows add up to `load` and columns to `size`, as evenly as each flow's window of sites allows."""
-    flow_end, site_end = load.cumsum()[:, None], size.cumsum()
-    apart = (np.minimum(flow_end, site_end) - np.maximum(flow_end - load[:, None], site_end - size)).clip(0)
-    own = apart > 1e-6 * load[:, None]
-    width = np.maximum(own.sum(1), few)
-    first = own.argmax(1) - (width - own.sum(1)) // 2
-    window = ((np.arange(len(size)) - first[:, None]) % len(size) < width[:, None]).astype(float)
-    by_site = size
+def overlapped(problem: Problem, shares: Floats, rates: Floats, few: int) -> Routing:
+    """`shares` [M, K, I] are as in `Routing.by_flow`. A flow that has over `few` sites at a function gets no more."""
+    load = problem.usage * (rates + _NOTHING * (rates.sum() or 1))  # even an idle flow must lead somewhere
+    load = load / (load.sum(1, keepdims=True) + 1e-300)
+    size = np.einsum("mk,mki->mi", load, shares)[:, None]
+    window, weight = _windows(shares, load, size, few), size
     for _ in range(ROUNDS):
-        by_flow = load / (window @ by_site)
-        by_site = size / (by_flow @ window + 1e-100)
-    shared = window * by_site * (load / (window @ by_site))[:, None]
+        by_flow = load[..., None] / (window @ weight.transpose(0, 2, 1) + 1e-100)
+        weight = size / (by_flow.transpose(0, 2, 1) @ window + 1e-100)
+    wide = window * weight
+    wide /= wide.sum(2, keepdims=True) + 1e-300
     # Where the windows only just fit, the rounds have not settled, and the flows stay partly apart.
-    part = UNEVEN / max((shared.sum(0) / size).max() - 1, UNEVEN)
-    shares: Floats = part * shared + (1 - part) * apart * own
-    return shares
+    rise = (load[:, None] @ wide / (size + _NOTHING)).max() - 1
+    part = UNEVEN / max(rise, UNEVEN)
+    return least_crossing(problem, part * wide + (1 - part) * shares)
+
+
+def _windows(shares: Floats, load: Floats, size: Floats, few: int) -> Floats:
+    """[M, K, I] 1 at a flow's own sites and the nearest others, on a ring where each flow's sites lie together."""
+    held = np.einsum("mk,mki->ki", load, shares)
+    used = np.flatnonzero(held.any(0))
+    ring = np.zeros(held.shape[1], complex)
+    ring[used[held.argmax(0)[used].argsort(kind="stable")]] = np.exp(2j * np.pi * np.arange(len(used)) / len(used))
+    distance = np.abs(np.angle(ring * (held @ ring).conj()[:, None])).round(6)
+    cost = np.where(shares > 0, -1, np.where(size > 1e3 * _NOTHING, distance, np.inf))
+    place = cost.argsort(2, kind="stable").argsort(2)
+    window = ((shares > 0) | (np.isfinite(cost) & (place < few))) & shares.any(2, keepdims=True)
+    return np.asarray(window, float)
+
+
+def least_crossing(problem: Problem, shares: Floats) -> Routing:
+    """The routing with these `shares` [M, K, I] in which the least traffic changes sites between functions."""
+    flow, stage = np.nonzero(problem.stage_function >= 0)
+    after = shares[problem.stage_function[flow, stage], flow]
+    before = np.where(stage[:, None] > 0, np.roll(after, 1, axis=0), after)
+    staying = np.minimum(before, after)
+    row, site = np.nonzero(staying)
+    stay = row, np.where(stage[row] > 0, site, problem.source[flow[row]]), site, staying[row, site]
+
+    # What must leave and what must arrive are laid along one line, and each stretch of it is a route.
+    ends = np.concatenate([(before - staying).cumsum(1), (after - staying).cumsum(1)], axis=1)
+    order = ends.argsort(1, kind="stable")
+    length = np.diff(np.take_along_axis(ends, order, 1), axis=1, prepend=0)
+    is_origin = order < len(problem.sites)
+    origin, target = (passed.cumsum(1) - passed for passed in (is_origin, ~is_origin))
+    row, piece = np.nonzero(length > 1e-14)
+    cross = row, origin[row, piece], target[row, piece], length[row, piece]
+    row, start, end, share = (np.concatenate(both) for both in zip(stay, cross, strict=True))
+    return Routing.of(flow[row], stage[row], start, end, np.asarray(share, float))

@@ -72,7 +72,8 @@ class Router:
     ) -> Routing:
         """`previous` carried `previous_rates` (or else `rates`); the reroute cost and the ramp count from there.
 
-        Flows that are `noisy` share as many sites as they can for free. The same question gets the same object as its answer.
+        Flows that are `noisy` share as many sites as they can for free.
+        The same question gets the same object as its answer.
         """
         problem, counts = self._problem, np.array(ready, float)
         before = None
@@ -86,8 +87,9 @@ class Router:
 
         demand = Demand(rates[None], np.array([hours]), counts[None] <= 0, before)
         self._supply.pose(counts, rates, hours)
-        deal = overlapped if noisy and costless and sites > self._few else spread
-        routing = (None if costless else self._solve(demand, counts)) or deal(problem, counts, rates, self._few)
+        routing = (None if costless else self._solve(demand, counts)) or spread(problem, counts, rates, self._few)
+        if noisy and costless and sites > self._few:
+            routing = overlapped(problem, routing.by_flow(problem), rates, self._few)
         if sites > self._max_split:
             layers, room = self._program.layers, self._supply.room
             routing = narrow(routing, self._max_split, layers, room, rates, partial(self._without, demand))

@@ -26,16 +26,11 @@ def spread(problem: Problem, replicas: Floats, rates: Floats, few: int = FEW_SIT
         start[:, largest] = np.cumsum(width[:, largest], axis=1) - width[:, largest]
     edges = np.cumsum(np.take_along_axis(capacity, order, 1), axis=1)
     edges /= edges[:, -1:]
-    within = ((edges[:, None] - start[..., None]) / width[..., None]).round(12).clip(0, 1)
-    return along(problem, order, np.where(edges[:, None] == 1, 1, within))
-
-
-def along(problem: Problem, order: Ints, edges: Floats) -> Routing:
-    """`edges` [M, K, I] is the share of each flow that is served up to each site, in each function's `order` [M, I]."""
     flows, sites, shares = [], [], []
     for k, flow in enumerate(problem.flows):
         through = list(flow.through)
-        own_edges = edges[through, k]
+        own_edges = ((edges[through] - start[through, k, None]) / width[through, k, None]).round(12).clip(0, 1)
+        own_edges[edges[through] == 1] = 1
         cuts = np.union1d(own_edges, [0.0])
         paths = np.zeros((len(cuts) - 1, problem.stages.max()), np.int64)
         paths[:, : len(through)] = order[through, (own_edges <= cuts[:-1, None, None]).sum(2)]
