@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -55,6 +56,9 @@ def main() -> None:
     # Sweeping freshly imported modules for garbage, as they load and at exit, takes a third of a short command's time.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    # Left alone, these start a thread for each core, whatever a pod's limit. The threads spin, and speed nothing up.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     try:

@@ -52,9 +52,6 @@ def run(
             raise InputError(f"{name!r} is not the name of a namespace: use lower-case letters, digits and '-'")
     if not re.fullmatch(r"[a-z0-9]([a-z0-9.-]{0,251}[a-z0-9])?", lease_name):
         raise InputError(f"--lease-name {lease_name!r} is not a name: use lower-case letters, digits, '-' and '.'")
-    # Left alone, these start a thread for each core of the node, whatever the pod's limit.
-    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
     sys.setswitchinterval(0.001)  # the event loop waits this long for a busy thread after each system call
 
     import asyncio

@@ -36,9 +36,10 @@ def place_few(problem: Problem, memory: Memory | None, slot: Slot, usual: Floats
 def _digest(problem: Problem) -> int:
     """Changes with an edit of the chain's prices, paths or limits, which the memory outlives."""
     prices = problem.running, problem.hop_cost, problem.latency, problem.delay_cost
+    moves = problem.startup, problem.shutdown, problem.reroute_cost
     paths = problem.stage_function, problem.stage_scale, problem.source, problem.destination
     limits = problem.capacity, problem.budget, problem.requests, problem.min_replicas, problem.max_replicas
-    return checksum(*prices, *paths, *limits)
+    return checksum(*prices, *moves, *paths, *limits)
 
 
 def _suffices(problem: Problem, memory: Memory, usual: Floats, need: Floats) -> bool:
