@@ -62,6 +62,12 @@ def test_a_function_that_is_short_waits_one_start_rather_than_make_another_short
     assert [step.tolist() for step in steps[1:]] == [[[1, 0], [2, 1]], [[2, 0], [1, 1]]]
 
 
+def test_a_function_that_has_lost_most_of_its_replicas_does_not_wait_for_one_that_is_better_off():
+    steps = turns(chain(5, 3), [[1, 0], [4, 0]], [[4, 0], [1, 3]], load=[40, 40])
+    assert steps[1].tolist() == [[3, 0], [2, 3]]
+    assert steps[-1].tolist() == [[4, 0], [1, 3]]
+
+
 def test_no_function_waits_below_its_minimum():
     steps = turns(chain(2, 2, least=2), [[2, 0], [0, 2]], [[0, 2], [2, 0]], load=[5, 5])
     assert all((step.sum(1) >= 2).all() for step in steps)

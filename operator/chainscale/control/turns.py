@@ -42,8 +42,10 @@ class Turns:
                 old = (sooner[:, i] > self.wanted[:, i]) & problem.requests[:, over].any(1)
                 if not old.any():
                     break
-                sooner[np.where(old, self._spare(sooner), -np.inf).argmax(), i] -= 1
-            harmless = (self._spare(sooner) >= -SLACK)[(sooner < counts).any(1)].all()
+                sooner[np.where(old, self._spare(np.minimum(sooner, self.ready)), -np.inf).argmax(), i] -= 1
+            # A chain carries what its shortest function does, so the others lose nothing by being as short.
+            enough = min(self._spare(counts)[m], 0) - SLACK
+            harmless = (self._spare(np.minimum(sooner, self.ready)) >= enough)[(sooner < counts).any(1)].all()
             if sum((cover[m] < 1 - SLACK, harmless, stuck)) >= 2 or counts[m].sum() < problem.min_replicas[m]:
                 return sooner
         return None
@@ -53,7 +55,6 @@ class Turns:
         return cover
 
     def _spare(self, counts: Ints) -> Floats:
-        """[M] What the ready ones among them could carry beyond the load, as a share of it."""
-        carried = (np.minimum(counts, self.ready) * self.problem.capacity).sum(1)
-        spare: Floats = (carried - self.load) / (self.load + 1e-100)
+        """[M] What they could carry beyond the load, as a share of it."""
+        spare: Floats = ((counts * self.problem.capacity).sum(1) - self.load) / (self.load + 1e-100)
         return spare
