@@ -45,8 +45,8 @@ class Steering:
             # Ramps and rerouting costs count real traffic, so the earlier traffic is padded like the new.
             counted_from = state.rates if exact or self._problem.ramp_traffic < np.inf else None
             earlier = counted_from + padding if old and counted_from is not None else None
-            start = None if self._stays_even(serving, margin) else old
             noisy = bool(np.count_nonzero(margin) > 1)
+            start = None if noisy and self._stays_even(serving) else old
             routing = self._router.route(usable, rates + padding, seconds / 3600, start, earlier, noisy=noisy)
             site_room = site_room if can_mix(self._problem, serving) else None
             if site_room:
@@ -78,15 +78,21 @@ class Steering:
             return new
         if not self._problem.reroute_cost:
             return mix
-        return min(mix, new, key=lambda one: self._hourly(one, old, serving, rates, prices, site_room))
 
-    def _stays_even(self, serving: Ints, margin: Floats) -> bool:
+        def hourly(one: Routing) -> float:
+            """The router has weighed its own moves, but not those of mixing."""
+            standing = hourly_cost(self._problem, serving, one, rates, prices).total + self._noise_cost(one, site_room)
+            return standing + self._moving(one, old, rates) / PAYBACK_HOURS
+
+        return min(mix, new, key=hourly)
+
+    def _stays_even(self, serving: Ints) -> bool:
         """Whether every noisy flow should use every replica, whatever the reroute cost.
 
         The least rerouting at each step would part the flows, whose noise then forces more at the next.
         """
         problem = self._problem
-        if not problem.reroute_cost or problem.ramp_traffic < np.inf or np.count_nonzero(margin) < 2:
+        if not problem.reroute_cost or problem.ramp_traffic < np.inf:
             return False
         return mixes_for_free(problem, serving)
 
@@ -134,24 +140,20 @@ class Steering:
         problem = self._problem
         if new is old or (np.array_equal(new.keys, old.keys) and np.abs(new.share - old.share).max() < 1e-9):
             return False
-        gain, safety = (_gain(problem, serving, new, old, tried) for tried in (rates, rates + padding))
-        before = hourly_cost(problem, serving, old, rates, prices)
-        # Several flows' noise soon eats into the room again, so it is worth its replicas only until the next decision.
-        worth = safety * before.running * problem.interval / 3600 if site_room else np.inf
-        if gain > 1e-9 or (safety > problem.unserved_target and worth >= self._moving(new, old, rates)):
+        if _gain(problem, serving, new, old, rates) > 1e-9:
             return True
-        cost_new, cost_old = (self._hourly(one, old, serving, rates, prices, site_room) for one in (new, old))
-        return cost_new < cost_old - WORTH_A_CHANGE * before.total
+        before = hourly_cost(problem, serving, old, rates, prices)
+        moving = self._moving(new, old, rates) if site_room else 0.0  # without mixing, the router has weighed them
+        # Several flows' noise soon eats into the room again, so it is worth its replicas only until the next decision.
+        safety = _gain(problem, serving, new, old, rates + padding)
+        if safety > problem.unserved_target and safety * before.running * problem.interval / 3600 >= moving:
+            return True
+        cost_new = hourly_cost(problem, serving, new, rates, prices).total + self._noise_cost(new, site_room)
+        cost_old = before.total + self._noise_cost(old, site_room)
+        return cost_new + moving / PAYBACK_HOURS < cost_old - WORTH_A_CHANGE * before.total
 
-    def _hourly(
-        self, new: Routing, old: Routing | None, serving: Ints, rates: Floats, prices: Floats, room: SiteRoom | None
-    ) -> float:
-        """The router has weighed its own moves, but not those of mixing."""
-        cost = hourly_cost(self._problem, serving, new, rates, prices).total
-        if not room:
-            return cost
-        noise = float(room.price @ new.noise(self._problem, room.noise))
-        return cost + noise + self._moving(new, old, rates) / PAYBACK_HOURS
+    def _noise_cost(self, routing: Routing, site_room: SiteRoom | None) -> float:
+        return float(site_room.price @ routing.noise(self._problem, site_room.noise)) if site_room else 0.0
 
     def _moving(self, new: Routing, old: Routing | None, rates: Floats) -> float:
         price = self._problem.reroute_cost

@@ -25,7 +25,7 @@ class Turns:
             return asked
         counts: Ints = np.where(full, np.minimum(asked, self.deployed), asked)
         for m in self._cover(counts).argsort(kind="stable"):
-            counts[m] += room_left(problem, counts, asked.astype(float))[m].clip(0).astype(np.int64)
+            counts[m] += room_left(problem, counts, asked)[m].clip(0).astype(np.int64)
         while (sooner := self._out_of_turn(counts, asked)) is not None:
             counts = sooner
         return counts

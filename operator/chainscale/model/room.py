@@ -17,7 +17,7 @@ def fitting(problem: Problem, free: Floats) -> Floats:
     return replicas
 
 
-def room_left(problem: Problem, counts: Floats | Ints, upper: Floats) -> Floats:
+def room_left(problem: Problem, counts: Floats | Ints, upper: Floats | Ints) -> Floats:
     """[M, I] How many replicas could be added to each count, were it the only one to grow."""
     room: Floats = np.minimum(upper - counts, fitting(problem, problem.budget - counts.T @ problem.requests))
     return room

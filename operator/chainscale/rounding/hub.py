@@ -3,7 +3,7 @@
 import numpy as np
 
 from chainscale.model import Floats, Ints, Memory, Problem, SiteRoom, Slot, end_prices
-from chainscale.model.room import fitting, share_cap
+from chainscale.model.room import room_left, share_cap
 
 REMAINDER = 0.3  # of a replica: what a site is expected to send to the hub
 LOYALTY = 1.05  # where rates are known, another site must be this much cheaper to take over
@@ -61,8 +61,7 @@ def _room(problem: Problem, slot: Slot, load: Floats, need: Floats) -> Floats:
     """[I] In replicas of the tightest function. The share per site is left out: the best site is often at that cap."""
     shared = share_cap(problem, need if slot.pool is None else slot.pool, problem.limit, slot.deployed)
     upper = np.where(slot.upper >= shared[:, None], problem.limit, slot.upper)
-    room = np.minimum(upper - load, fitting(problem, problem.budget - load.T @ problem.requests))
-    least: Floats = room[load.any(1)].min(0)
+    least: Floats = room_left(problem, load, upper)[load.any(1)].min(0)
     return least
 
 
