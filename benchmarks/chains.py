@@ -71,7 +71,7 @@ def random_problem(rng, kind):
     if kind.nodes:
         nodes = [{"name": f"s{i}", "transfer": {"out": kind.fee * hosting}} for i in range(rng.integers(18, 41))]
         problem = build_problem(spec(functions, [flow(one["name"]) for one in flows], nodes))
-        return replace(problem, through_gateway=True)
+        return replace(problem, through_gateway=True, whole_splits=True)
     return build_problem(spec(functions, flows, [site(i) for i in range(len(places))], **fields))
 
 

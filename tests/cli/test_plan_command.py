@@ -69,3 +69,28 @@ def test_wrong_flags_get_one_message(chainscale, chain_file, flags, message):
     code, out, err = chainscale("plan", chain_file(raw_spec(flows=[flow("web"), flow("a=b")])), *flags.split())
     assert (code, out, err.count("\n")) == (2, "", 1)
     assert message in err
+
+
+def on_20_nodes(fee):
+    sites = [{"name": f"n{i}", "maxReplicas": {"firewall": 1}, "transfer": {"out": fee}} for i in range(20)]
+    return raw_spec(sites=sites, routing={"gateway": {"name": "chains"}, "hopGateway": {"url": "http://hop.test"}})
+
+
+def test_a_flow_that_needs_20_nodes_is_sent_to_one_service_over_all_their_pods(chainscale, chain_file):
+    code, out, err = chainscale("plan", chain_file(on_20_nodes(fee=0)), "--rate", "web=200", "-o", "yaml")
+    objects = {(item["kind"], item["metadata"]["name"]): item for item in yaml.safe_load_all(out)}
+    (entry,) = (item for item in objects.values() if item["metadata"]["labels"].get("chainscale.io/role") == "entry")
+    (backend,) = entry["spec"]["rules"][0]["backendRefs"]
+    selector = objects["Service", backend["name"]]["spec"]["selector"]
+    pods = [item["spec"]["template"] for (kind, _), item in objects.items() if kind == "Deployment"]
+    assert sum(selector.items() <= pod["metadata"]["labels"].items() for pod in pods) == 20
+    assert (code, err) == (0, "")
+
+
+def test_where_hops_are_priced_it_is_warned_of_and_a_backtest_says_so_too(chainscale, chain_file, tmp_path):
+    path, trace = chain_file(on_20_nodes(fee=0.01)), tmp_path / "trace.csv"
+    assert "coarser placement.topologyKey" in chainscale("plan", path, "--rate", "web=200").err
+    trace.write_text("time,web\n2025-01-01T00:00:00Z,200\n2025-01-01T00:01:00Z,200\n")
+    _, out, err = chainscale("simulate", path, "--trace", trace, "--json")
+    assert json.loads(out)["unserved"] == pytest.approx(0.2)
+    assert "coarser placement.topologyKey" in err

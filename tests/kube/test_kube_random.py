@@ -7,17 +7,21 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.kube.virtual import VirtualLoop
-from tests.kube.world import NODES, World, function, node
+from tests.kube.world import NODES, World, function, node, on_many_nodes
 
 orders = st.lists(st.sampled_from(["fw", "ids", "nat"]), min_size=1, unique=True)
-actions = st.one_of(
-    st.tuples(st.just("functions"), st.tuples(orders, st.sampled_from([8080, 9090]), st.integers(1, 6))),
-    st.tuples(st.just("sites"), st.lists(st.sampled_from(NODES), min_size=1, unique=True)),
-    st.tuples(st.just("rate"), st.integers(0, 60)),
+ports, pauses = st.sampled_from([8080, 9090]), st.sampled_from([0.5, 2, 5, 9, 14])
+disturbances = st.one_of(
     st.tuples(st.just("cordon"), st.sampled_from([*NODES, None])),
     st.tuples(st.just("mode"), st.sampled_from(["Active", "Paused", "Preview"])),
     st.tuples(st.just("refuse"), st.sampled_from(["httproutes", "configmaps", "deployments", "services", None])),
     st.tuples(st.just("restart"), st.none()),
+)
+actions = st.one_of(
+    st.tuples(st.just("functions"), st.tuples(orders, ports, st.integers(1, 6))),
+    st.tuples(st.just("sites"), st.lists(st.sampled_from(NODES), min_size=1, unique=True)),
+    st.tuples(st.just("rate"), st.integers(0, 60)),
+    disturbances,
 )
 
 
@@ -44,9 +48,18 @@ async def act(world, action, value):
             await world.start()
 
 
+def nothing_left_behind(world):
+    services, deployments = world.api.all("services").keys(), world.api.all("deployments").keys()
+    scattered = sum(len(function.sites) > 16 for function in world.status.functions)
+    return deployments <= services and len(services - deployments) == scattered
+
+
 async def play(routing, script):
     world = World()
-    await world.create([function("fw"), function("ids")], routing=routing, settle=15)
+    if routing == "pools":
+        await on_many_nodes(world, 180, [function("fw"), function("ids")], settle=15)
+    else:
+        await world.create([function("fw"), function("ids")], routing=routing, settle=15)
     allowed = {("fw", "ids"), *(tuple(value[0]) for (action, value), _ in script if action == "functions")}
     for (action, value), pause in script:
         await act(world, action, value)
@@ -58,16 +71,28 @@ async def play(routing, script):
     assert world.orders() <= allowed
     assert world.verdict("Ready") == ("True", "Serving")
     await world.until(lambda: len(world.pods) == world.status.desired_replicas, 30)
-    await world.until(lambda: world.api.all("services").keys() == world.api.all("deployments").keys(), 30)
+    await world.until(lambda: nothing_left_behind(world), 30)
     assert b"InternalError" not in world.telemetry.render()
 
 
 @settings(max_examples=12)
 @given(
     st.sampled_from(["gateway", "configMap"]),
-    st.lists(st.tuples(actions, st.sampled_from([0.5, 2, 5, 9, 14])), min_size=4, max_size=10),
+    st.lists(st.tuples(actions, pauses), min_size=4, max_size=10),
 )
 def test_no_request_fails_or_skips_a_function(routing, script):
     random.seed(0)
     with asyncio.Runner(loop_factory=VirtualLoop) as runner:
         runner.run(play(routing, script))
+
+
+resized = st.tuples(st.permutations(["fw", "ids"]), ports, st.sampled_from([12, 17, 24]))
+at_many_nodes = st.one_of(st.tuples(st.just("functions"), resized), disturbances)
+
+
+@settings(max_examples=4)
+@given(st.lists(st.tuples(at_many_nodes, pauses), min_size=4, max_size=8))
+def test_nor_on_more_nodes_than_a_rule_can_name(script):
+    random.seed(0)
+    with asyncio.Runner(loop_factory=VirtualLoop) as runner:
+        runner.run(play("pools", script))

@@ -23,6 +23,7 @@ GATEWAY_PERIOD = 2.0
 ENDPOINT_DELAY = 1.5
 EPOCH = 1.7e9
 NODES = ("a", "b", "c")
+MANY = [*NODES, *(f"n{i}" for i in range(21))]
 ROUTINGS = {"gateway": {"gateway": {"name": "chains"}}, "configMap": {"configMap": {"name": "weights"}}}
 
 
@@ -39,6 +40,17 @@ def node(name, labels=None, ready=True, cpu="64", **spec):
             "conditions": [{"type": "Ready", "status": str(ready)}],
         },
     }
+
+
+async def on_many_nodes(world, rate, functions=None, fee=0, **fields):
+    """Each node takes one replica of each function."""
+    functions = functions or [function("fw")]
+    caps = {one["name"]: 1 for one in functions}
+    for name in MANY:
+        world.api.put("nodes", node(name))
+    world.answers["web"] = rate
+    sites = [{"name": name, "maxReplicas": caps, "transfer": {"out": fee}} for name in MANY]
+    await world.create(functions, sites=sites, **fields)
 
 
 class World:
@@ -223,9 +235,7 @@ class World:
 
     def _send_requests(self):
         """One down every branch. Each spends a tick in each function."""
-        serving = {_label(pod, "workload"): pod for pod in self.api.all("pods").values() if _ready(pod)}
-        self._endpoints = {name: self._endpoints.get(name, now() + ENDPOINT_DELAY) for name in serving}
-        serving = {name: pod for name, pod in serving.items() if now() >= self._endpoints[name]}
+        serving = self._behind_services()
         requests, self._in_flight = self._in_flight | {(None, ())}, set()
         for token, path in requests:
             if not (steps := self._next_steps(token)) and (path or self.paths):
@@ -233,11 +243,23 @@ class World:
             for service, later in steps:
                 if later is None:
                     self.paths[path] += 1
-                elif service in serving and service in self.api.all("services"):
-                    pod = serving[service]
-                    self._in_flight.add((later, (*path, (_label(pod, "function"), _label(pod, "site")))))
+                elif service in serving:
+                    self._in_flight |= {(later, (*path, place)) for place in serving[service]}
                 else:
                     self.failures.append((now(), path, service))
+
+    def _behind_services(self):
+        """The functions and sites that each Service leads to, if it has endpoints and all listen on its port."""
+        pods = {_label(pod, "workload"): pod for pod in self.api.all("pods").values() if _ready(pod)}
+        self._endpoints = {name: self._endpoints.get(name, now() + ENDPOINT_DELAY) for name in pods}
+        pods = [pod for name, pod in pods.items() if now() >= self._endpoints[name]]
+        serving = {}
+        for name, service in self.api.all("services").items():
+            selector, port = service["spec"]["selector"].items(), service["spec"]["ports"][0]["targetPort"]
+            behind = [pod for pod in pods if selector <= pod["metadata"]["labels"].items()]
+            if behind and all(_port(pod) in (port, None) for pod in behind):
+                serving[name] = {(_label(pod, "function"), _label(pod, "site")) for pod in behind}
+        return serving
 
     def orders(self):
         return {tuple(function for function, _ in path) for path in self.paths}
@@ -254,6 +276,10 @@ def _document_steps(token):
 
 def _label(found, name):
     return found["metadata"].get("labels", {}).get(f"chainscale.io/{name}")
+
+
+def _port(pod):
+    return pod["spec"]["containers"][-1].get("startupProbe", {}).get("tcpSocket", {}).get("port")
 
 
 def _ready(pod):

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from chainscale.cli.outfile import output_file
 from chainscale.cli.progress import progress
-from chainscale.control import Decision, State, decision_line
+from chainscale.cli.reading import print_notes
+from chainscale.control import Decision, State, confinement_advice, decision_line
 from chainscale.errors import InputError
 from chainscale.policies import POLICIES
 from chainscale.rounding import ROUNDINGS
@@ -40,16 +41,26 @@ def run_backtest(
 ) -> None:
     setting = f"{algorithm.name}, {algorithm.rounding} rounding, {timing} timing"
     history = History(scenario) if report else None
+    confined: set[str] = set()
     with output_file("--report", report) as page:
         with output_file("--decisions", decisions) as lines, progress("Backtest") as advance:
 
             def write(time: float, decision: Decision) -> None:
                 print(json.dumps(decision_line(scenario.problem, time, decision)), file=lines)
 
-            on_change = write if lines else None
             score = backtest(
-                scenario, algorithm, timing, state=state, on_change=on_change, history=history, progress=advance
+                scenario,
+                algorithm,
+                timing,
+                state=state,
+                on_change=write if lines else None,
+                on_step=lambda _, decision: confined.update(decision.confined),
+                history=history,
+                progress=advance,
             )
+        if confined:
+            scenario = scenario.with_note(f"At times {confinement_advice(min(confined))}.")
+            print_notes(scenario.notes[-1:])
         comparison = _compare(scenario, timing, setting, score) if compare or report else None
         if page and comparison and history:
             from chainscale.simulate.report import render_report

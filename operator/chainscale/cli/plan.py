@@ -46,7 +46,7 @@ def plan(
 
     import numpy as np
 
-    from chainscale.control import Controller, Observation, State, decision_line
+    from chainscale.control import Controller, Observation, State, confinement_advice, decision_line
     from chainscale.model import build_problem
 
     rates, problem = np.array(given), build_problem(chain.spec, _site_names(site or []))
@@ -68,6 +68,8 @@ def plan(
         warn("note", f"the chain lists no sites, so this plan uses {', '.join(problem.sites)}; name yours with --site")
     if decision.shortfall:
         warn("warning", decision.shortfall)
+    if decision.confined:
+        warn("warning", confinement_advice(decision.confined[0]))
 
 
 def _rates(flows: list[str], settings: list[str], default: str | None) -> list[float]:

@@ -1,5 +1,6 @@
 """The pure step, from state and observation to state and decision."""
 
+from chainscale.control.confinement import confinement_advice
 from chainscale.control.controller import Controller
 from chainscale.control.messages import Decision, Observation, decision_line
 from chainscale.control.state import State
@@ -12,6 +13,7 @@ __all__ = [
     "Observation",
     "State",
     "StateError",
+    "confinement_advice",
     "decision_line",
     "dump_state",
     "history_wanted",

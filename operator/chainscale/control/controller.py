@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from chainscale.control.confinement import confined_flows
 from chainscale.control.easing import Easing
 from chainscale.control.handover import hand_over, routable
 from chainscale.control.limits import Limits
@@ -169,7 +170,9 @@ class Controller:
         lost = spilled = 0.0
         if state.routing is not None and serving is not None and provided is not None:
             lost = _lost(problem, serving, state.routing, rates)
-            spilled = lost and max(0.0, lost - pooled_loss(problem, provided, rates))
+            # No headroom could save what a split cannot reach.
+            if lost and not confined_flows(problem, serving, state.routing, self._last_rates(state), rates):
+                spilled = max(0.0, lost - pooled_loss(problem, provided, rates))
         forecast = forecaster.observe(state.forecast, seen.time, rates, provided, spilled, serving)
         target = forecaster.target(forecast)
         assert target is not None
@@ -180,8 +183,10 @@ class Controller:
     def _decision(self, state: State, demand: Floats, reason: str) -> Decision:
         assert state.replicas is not None
         assert state.routing is not None
+        assert state.serving is not None
         unserved = state.lost / state.offered if state.offered else 0.0
-        return Decision(state.replicas, state.routing, demand, reason, unserved=unserved)
+        confined = confined_flows(self.problem, state.serving, state.routing, self._last_rates(state), demand)
+        return Decision(state.replicas, state.routing, demand, reason, unserved=unserved, confined=confined)
 
 
 def _known(rates: Floats) -> NDArray[np.bool_]:

@@ -30,6 +30,7 @@ class Decision:
     shortfall: str | None = None  # which limit keeps capacity under demand
     unserved: float = 0.0  # estimated share of recent traffic
     facts: Mapping[str, float | str] = field(default_factory=dict)  # the policy's
+    confined: tuple[str, ...] = ()  # flows that need more sites than a gateway's split can name
 
 
 def decision_line(problem: Problem, time: float, decision: Decision) -> dict[str, Any]:

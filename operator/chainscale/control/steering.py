@@ -1,12 +1,14 @@
 """Chooses the weights for the replicas that are ready, and leaves them alone while they are good enough."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from chainscale.control.state import State
 from chainscale.model import Floats, Ints, Plan, Problem, Routing, SiteRoom, hourly_cost, served, traffic_change
-from chainscale.solvers import Router, can_mix, mixed, mixes_for_free
+from chainscale.solvers import Router, can_deal, can_mix, cut, deals_all, dealt, dealt_where_wide, mixed, mixes_for_free
 from chainscale.solvers.moves import PAYBACK_HOURS
 from chainscale.spec.routing import MAX_BACKENDS
 
@@ -35,6 +37,8 @@ class Steering:
         """Rates that are `exact` take effect with the new weights. Any others have already met the old ones."""
         old, pending = state.routing, serving * 0 if state.replicas is None else state.replicas - serving
         same_replicas = state.serving is not None and np.array_equal(serving, state.serving)
+        if old and self._too_wide(old) and not can_deal(self._problem):  # as an edit can leave it
+            same_replicas = False
         same_rates = state.rates is not None and np.array_equal(rates, state.rates)
         if plan and plan.steers and self._carries(plan.routing, serving, rates):
             routing = plan.routing
@@ -47,7 +51,10 @@ class Steering:
             earlier = counted_from + padding if old and counted_from is not None else None
             noisy = bool(np.count_nonzero(margin) > 1)
             start = None if noisy and self._stays_even(serving) else old
-            routing = self._router.route(usable, rates + padding, seconds / 3600, start, earlier, noisy=noisy)
+            route = partial(
+                self._router.route, hours=seconds / 3600, previous=start, previous_rates=earlier, noisy=noisy
+            )
+            routing = self._fitting_the_gateway(route, usable, rates + padding, exact=exact)
             site_room = site_room if can_mix(self._problem, serving) else None
             if site_room:
                 routing = self._mixed(routing, old, serving, rates, padding, prices, site_room)
@@ -57,11 +64,26 @@ class Steering:
 
     def allows(self, routing: Routing, serving: Ints) -> bool:
         """Whether it fits the gateway, and leads to replicas wherever a function has some."""
-        problem = self._problem
-        if problem.through_gateway and np.bincount(routing.split).max() > MAX_BACKENDS:
+        if self._too_wide(routing):
             return False
-        function = routing.function(problem)
+        function = routing.function(self._problem)
         return bool(((serving[function, routing.site] > 0) | (serving.sum(1) == 0)[function]).all())
+
+    def _too_wide(self, routing: Routing) -> bool:
+        limited = self._problem.through_gateway and len(self._problem.sites) > MAX_BACKENDS
+        return limited and bool(np.bincount(routing.split).max() > MAX_BACKENDS)
+
+    def _fitting_the_gateway(
+        self, route: Callable[[Floats, Floats], Routing], usable: Floats, rates: Floats, *, exact: bool
+    ) -> Routing:
+        problem = self._problem
+        if not problem.through_gateway or (sites := int(np.count_nonzero(usable, axis=1).max())) <= MAX_BACKENDS:
+            return route(usable, rates)
+        if not exact and deals_all(problem, sites):
+            return dealt(problem, usable, rates)
+        if can_deal(problem):
+            return dealt_where_wide(problem, usable, rates, route)
+        return cut(problem, route(usable, rates), MAX_BACKENDS, usable * problem.capacity, rates)
 
     def _mixed(
         self,

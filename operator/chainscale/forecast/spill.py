@@ -47,8 +47,9 @@ class SpillRisk:
 
 def possible(problem: Problem) -> bool:
     """Where the network is free and sites are few, routing gives each the same share of every flow."""
-    sites = len(problem.sites)
-    return (sites > FEW_SITES and len(problem.flows) > 1) if network_is_free(problem) else sites > 1
+    if not network_is_free(problem):
+        return len(problem.sites) > 1
+    return len(problem.flows) > 1 and not mixes_for_free(problem, np.ones(problem.shape, np.int64))
 
 
 def lasting(problem: Problem, seconds: float, spilled: float, tolerated: float) -> float:
@@ -138,9 +139,9 @@ def _noise_apart(problem: Problem, serving: Ints | None, by_flow: Floats) -> tup
     solver's choice can change with a restart, and that must move no pod.
     """
     together = np.linalg.norm(by_flow, axis=1)
-    if serving is None:
+    if serving is None or mixes_for_free(problem, serving):
         return together, together
-    overlaps = mixes_for_free(problem, serving) or (network_is_free(problem) and not moves_matter(problem))
+    overlaps = network_is_free(problem) and not moves_matter(problem)
     parts = _overlapping(problem, serving) if overlaps else _parts(problem, serving)
     return np.clip(together * parts, together, by_flow.sum(1)), together
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from chainscale.control import confinement_advice
 from chainscale.kube.census import Census
 from chainscale.kube.httproutes import verdict
 from chainscale.kube.kinds import CONFIG_MAP, HTTP_ROUTE, Json
@@ -12,7 +13,6 @@ from chainscale.kube.rollout import Changes
 from chainscale.kube.target import Target
 from chainscale.kube.writer import Failure
 from chainscale.model import Floats
-from chainscale.spec.routing import MAX_BACKENDS
 
 SHARED_HOSTNAME = "SharedHostname"
 
@@ -115,13 +115,8 @@ def _capacity(seen: Situation) -> Iterator[Finding]:
             yield Finding("False", reason, message)
     if target.decision.shortfall:
         yield Finding("False", "LimitReached", target.decision.shortfall)
-    if seen.changes and seen.changes.cut:
-        yield Finding(
-            "False",
-            "TooManySites",
-            f"flow {min(seen.changes.cut)} needs a split over more than the {MAX_BACKENDS} sites that a route takes, "
-            "so the largest carry it all: use a coarser placement.topologyKey, such as topology.kubernetes.io/zone",
-        )
+    if confined := {*target.decision.confined, *(seen.changes.cut if seen.changes else ())}:
+        yield Finding("False", "TooManySites", confinement_advice(min(confined)))
     yield Finding("Unknown", "Paused") if seen.mode == "Paused" else Finding("True", "WithinLimits")
 
 

@@ -20,6 +20,8 @@ FLOW_LABEL = "chainscale.io/flow"
 ROLE_LABEL = "chainscale.io/role"
 WORKLOAD_LABEL = "chainscale.io/workload"
 
+ALL_SITES = "*"  # in place of a site, for the Service over all pods of a function. No site can have this name
+
 _HASH_LENGTH = 12
 _STEM_LENGTH = 50  # with the hash, the 63 characters of a label or a Service's name
 _LEGAL_LABEL = re.compile(r"[A-Za-z0-9]([\w.-]{0,61}[A-Za-z0-9])?", re.ASCII)

@@ -1,14 +1,23 @@
 """Moves each data plane towards a decision's weights, one safe step at a time."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from chainscale.kube import document
 from chainscale.kube.drain import Drain
 from chainscale.kube.httproutes import accepted, read_routes, route_manifests, verdict
 from chainscale.kube.kinds import Json
 from chainscale.kube.names import Owner
-from chainscale.kube.rules import Rules, advance, entry_name, flow_rules, layout_of, reachable, without_failed
+from chainscale.kube.rules import (
+    Rules,
+    advance,
+    entry_name,
+    flow_rules,
+    layout_of,
+    reachable,
+    with_stand_ins,
+    without_failed,
+)
 from chainscale.kube.splits import FlowSplits, layout
 from chainscale.kube.target import Target
 
@@ -44,8 +53,12 @@ class GatewayPublisher:
         serving: set[str],
         prepared: Prepared,
         now: float,
+        stand_ins: Mapping[str, Mapping[str, int]] | None = None,
     ) -> Publication:
-        owner, spec, live, result = self._owner, target.spec, read_routes(routes), Publication()
+        owner, spec, written, result = self._owner, target.spec, read_routes(routes), Publication()
+        live = replace(
+            written, rules={key: with_stand_ins(rule, stand_ins or {}) for key, rule in written.rules.items()}
+        )
         marks = {key: (layout_of(rule) or key) if key in live.entries else key for key, rule in live.rules.items()}
         # An entry that a restarted operator finds accepted has been so for a while.
         earlier = {marks[key]: now for key in live.entries & marks.keys() if accepted(routes[key])}
@@ -92,7 +105,7 @@ class GatewayPublisher:
         result.manifests = route_manifests(owner, spec, rules, live, routes, target.frozen)
         result.services = {backend.service for rule in rules.values() for backend in rule}
         result.acknowledged = (
-            rules == live.rules
+            rules == written.rules
             and live.entries <= entries.keys()
             and all(name in seen or (name in live.entries and verdict(route)) for name, route in routes.items())
         )

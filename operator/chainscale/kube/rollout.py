@@ -13,7 +13,8 @@ from chainscale.kube import workloads
 from chainscale.kube.census import Census, Replicas
 from chainscale.kube.drain import Drain
 from chainscale.kube.kinds import CONFIG_MAP, DEPLOYMENT, HTTP_ROUTE, SERVICE, Json
-from chainscale.kube.names import Owner
+from chainscale.kube.names import ALL_SITES, Owner
+from chainscale.kube.pools import Pools, find_pools, pool_manifests
 from chainscale.kube.publishing import GATEWAY_LAG, GatewayPublisher, Publication, publish_document
 from chainscale.kube.splits import layout, split_flows
 from chainscale.kube.target import Target
@@ -60,8 +61,11 @@ class Rollout:
         prepared = partial(_prepared, target, census, overdue)
 
         split = partial(split_flows, spec, problem, target.decision.routing, ready)
-        splits = split(MAX_BACKENDS) if spec.routing.gateway else {}
-        routes = self._gateway.step(target, splits, objects[HTTP_ROUTE.name], census.serving, prepared, now)
+        pools, wanted_pools = find_pools(census), pool_manifests(owner, spec, problem, target.decision.replicas)
+        pooled = {f.name for f in spec.functions if owner.workload(spec, f, ALL_SITES) in pools.serving}
+        splits = split(MAX_BACKENDS, pooled) if spec.routing.gateway else {}
+        serving = census.serving | pools.serving
+        routes = self._gateway.step(target, splits, objects[HTTP_ROUTE.name], serving, prepared, now, pools.stand_ins)
         known = dict.fromkeys(census.serving, now) if self._reachable_at is None else self._reachable_at
         self._reachable_at = {name: known.get(name, now + ENDPOINT_LAG) for name in census.serving}
         fresh = {name: time for name, time in self._reachable_at.items() if time > now}
@@ -74,13 +78,16 @@ class Rollout:
             )
         manifests = routes.manifests + config.manifests
 
-        if target.frozen:
+        if target.frozen or pools.routed & pools.stand_ins.keys():  # a stand-in may have been on its way out
             self._drain = Drain()
+        if target.frozen:
             spared = {(kind, name) for kind, named in objects.items() if kind != HTTP_ROUTE.name for name in named}
         else:
             present = {name: replicas.asked for name, replicas in census.replicas.items() if replicas.may_serve}
-            held = self._drain.hold(target.replicas, present, now)
-            manifests += self._workloads(target, census, held, around.next_hop, now)
+            needed = target.replicas | {pool["metadata"]["name"]: 1 for pool in wanted_pools.values()}
+            held = self._drain.hold(needed, present | dict.fromkeys(pools.services, 1), now)
+            manifests += wanted_pools.values()
+            manifests += self._workloads(target, census, pools, held, around.next_hop, now)
             spared = {(DEPLOYMENT.name, name) for name in held}
             spared |= {(SERVICE.name, name) for name in {*held, *routes.services, *config.services}}
 
@@ -108,7 +115,7 @@ class Rollout:
         )
 
     def _workloads(
-        self, target: Target, census: Census, held: Mapping[str, int], next_hop: str | None, now: float
+        self, target: Target, census: Census, pools: Pools, held: Mapping[str, int], next_hop: str | None, now: float
     ) -> list[Json]:
         owner, spec = self._owner, target.spec
         manifests = [workloads.disruption_budget(owner, function) for function in spec.functions]
@@ -119,7 +126,9 @@ class Rollout:
             if census.replicas.get(name, Replicas()).refused is not None:
                 # A ReplicaSet waits up to 16 minutes between refusals. A changed annotation makes it try at once.
                 deployment["metadata"]["annotations"][RETRY_ANNOTATION] = str(int(now // target.problem.interval))
-            manifests += [workloads.service(owner, spec, function, site), deployment]
+            manifests.append(service := workloads.service(owner, spec, function, site))
+            if name in census.replicas or not pools.would_misdirect(service):
+                manifests.append(deployment)
         return manifests
 
 

@@ -1,6 +1,6 @@
 """Gateway rules, and the order in which one set of them can safely become another."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from chainscale.kube.names import Owner, digest, object_name
@@ -59,6 +59,13 @@ def reachable(rules: Rules, starts: Iterable[str]) -> set[str]:
 def without_failed(rule: Rule, serving: Collection[str]) -> Rule:
     """A backend with no ready endpoint would keep its share and fail it."""
     return tuple(backend for backend in rule if backend.token is None or backend.service in serving)
+
+
+def with_stand_ins(rule: Rule, stand_ins: Mapping[str, Mapping[str, int]]) -> Rule:
+    """A pool is alone in its rule. The Services that stand in for it set its token, so no later rule changes."""
+    if rule[0].service not in stand_ins:
+        return rule
+    return tuple(rule[0]._replace(service=name, weight=weight) for name, weight in stand_ins[rule[0].service].items())
 
 
 def advance(

@@ -1,12 +1,12 @@
 """A decision's routing as whole-number weights over Services that can take traffic."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from chainscale.kube.names import Owner, digest
+from chainscale.kube.names import ALL_SITES, Owner, digest
 from chainscale.model import Ints, Problem, Routing
 from chainscale.spec import ChainSpec
 from chainscale.spec.flows import Flow
@@ -15,7 +15,7 @@ from chainscale.spec.functions import Function
 WEIGHT_SUM = 10_000
 LAYOUT_LENGTH = 16
 
-Split = dict[str, int]  # weight by site
+Split = dict[str, int]  # weight by site, or for ALL_SITES
 
 
 @dataclass(frozen=True)
@@ -46,17 +46,26 @@ def layout(owner: Owner, spec: ChainSpec, flow: Flow) -> str:
 
 
 def split_flows(
-    spec: ChainSpec, problem: Problem, routing: Routing, ready: Ints, most_sites: int | None = None
+    spec: ChainSpec,
+    problem: Problem,
+    routing: Routing,
+    ready: Ints,
+    most_sites: int | None = None,
+    pooled: Collection[str] = (),
 ) -> dict[str, FlowSplits]:
     """By flow, leaving out those that pass a function with no ready replica.
 
     `routing` may be older than `ready`: a site that has since lost its replicas hands its share to the others.
+    A split over more than `most_sites` is of a flow that was dealt evenly: it takes the pool, if one is `pooled`.
     """
-    shares: defaultdict[tuple[int, int, int | None], dict[int, float]] = defaultdict(dict)
+    shares: defaultdict[tuple[int, int, str | None], dict[int, float]] = defaultdict(lambda: defaultdict(float))
     columns = (routing.flow, routing.stage, routing.origin, routing.site, routing.share)
     for k, stage, origin, site, share in zip(*(column.tolist() for column in columns), strict=True):
-        shares[k, stage, origin if stage else None][site] = share
+        shares[k, stage, problem.sites[origin] if stage else None][site] = share
+        if pooled:
+            shares[k, stage, ALL_SITES][site] += share
     capacity = [{int(i): float(row[i]) for i in np.flatnonzero(row)} for row in ready * problem.capacity]
+    place = {site: i for i, site in enumerate((*problem.sites, ALL_SITES))}
 
     flows = {}
     for k, flow in enumerate(spec.flows):
@@ -64,18 +73,17 @@ def split_flows(
         if not all(capacity[m] for m in through):
             continue
         hops, cut = [], False
-        origins: list[int | None] = [None]
+        origins: list[str | None] = [None]
         for stage, m in enumerate(through):
-            splits: dict[str | None, Split] = {}
-            reached: set[int] = set()
-            for origin in origins:
-                alive = {i: share for i, share in shares[k, stage, origin].items() if i in capacity[m]}
-                kept = _largest(alive or capacity[m], most_sites)
-                cut |= len(kept) < len(alive)
-                splits[None if origin is None else problem.sites[origin]] = _weights(problem, kept)
-                reached.update(kept)
+            alive = {o: {i: share for i, share in shares[k, stage, o].items() if i in capacity[m]} for o in origins}
+            wide = most_sites is not None and max(map(len, alive.values())) > most_sites
+            if wide and problem.functions[m] in pooled:
+                splits = {origin: {ALL_SITES: WEIGHT_SUM} for origin in origins}
+            else:
+                splits = {o: _weights(problem, _largest(alive[o] or capacity[m], most_sites)) for o in origins}
+                cut |= wide
             hops.append(Hop(spec.functions[m], splits))
-            origins = [*sorted(reached)]
+            origins = [*sorted(set().union(*splits.values()), key=place.__getitem__)]
         flows[flow.name] = FlowSplits(flow, hops, cut)
     return flows
 

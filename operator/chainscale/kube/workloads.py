@@ -3,7 +3,7 @@
 from copy import deepcopy
 
 from chainscale.kube.kinds import DEPLOYMENT, DISRUPTION_BUDGET, SERVICE, Json
-from chainscale.kube.names import FUNCTION_LABEL, SITE_LABEL, WORKLOAD_LABEL, Owner, label_value, object_name
+from chainscale.kube.names import ALL_SITES, FUNCTION_LABEL, SITE_LABEL, WORKLOAD_LABEL, Owner, label_value, object_name
 from chainscale.spec import ChainSpec
 from chainscale.spec.functions import Function
 
@@ -39,12 +39,13 @@ def deployment(
 def service(owner: Owner, spec: ChainSpec, function: Function, site: str) -> Json:
     name = owner.workload(spec, function, site)
     port = {"name": "traffic", "protocol": function.protocol, "port": function.port, "targetPort": function.port}
-    content = {"selector": {WORKLOAD_LABEL: name}, "ports": [port]}
-    return owner.manifest(SERVICE, name, _labels(function, site), spec=content)
+    labels = _labels(function, site)
+    selector = owner.labels | labels if site == ALL_SITES else {WORKLOAD_LABEL: name}
+    return owner.manifest(SERVICE, name, labels, spec={"selector": selector, "ports": [port]})
 
 
 def disruption_budget(owner: Owner, function: Function) -> Json:
-    labels = {FUNCTION_LABEL: label_value(function.name)}
+    labels = _labels(function, ALL_SITES)
     content = {
         "maxUnavailable": 1,
         "unhealthyPodEvictionPolicy": "AlwaysAllow",
@@ -54,7 +55,7 @@ def disruption_budget(owner: Owner, function: Function) -> Json:
 
 
 def _labels(function: Function, site: str) -> dict[str, str]:
-    return {FUNCTION_LABEL: label_value(function.name), SITE_LABEL: label_value(site)}
+    return {FUNCTION_LABEL: label_value(function.name)} | ({} if site == ALL_SITES else {SITE_LABEL: label_value(site)})
 
 
 def _section(parent: Json, *path: str) -> Json:

@@ -62,6 +62,8 @@ def build_problem(
         ramp_traffic=_or_unlimited(spec.ramp.traffic),
         through_gateway=spec.routing.gateway is not None,
         overload_check=spec.overload_check_seconds,
+        # A ConfigMap would have to list every site, and a ramp could not be kept as replicas come and go.
+        whole_splits=spec.routing.config_map is None and spec.ramp.traffic is None,
     )
 
 

@@ -49,6 +49,7 @@ class Problem:
     ramp_traffic: float  # per interval
     through_gateway: bool = False  # then a split can name only so many sites
     overload_check: float = np.inf  # seconds between looks at the traffic, between decisions
+    whole_splits: bool = False  # a split may name a whole function instead, whose replicas then get equal shares
 
     @property
     def shape(self) -> tuple[int, int]:

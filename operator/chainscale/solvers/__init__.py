@@ -1,12 +1,14 @@
 """Convex programs and LPs."""
 
 from chainscale.solvers.bound import offline_bound
+from chainscale.solvers.dealing import can_deal, deals_all, dealt, dealt_where_wide
 from chainscale.solvers.entropy import Curve
 from chainscale.solvers.layers import network_is_free
 from chainscale.solvers.mixing import can_mix, mixed, mixed_noise, mixes_for_free
 from chainscale.solvers.moves import moves_matter
 from chainscale.solvers.placer import Placement, Placer
 from chainscale.solvers.router import Router
+from chainscale.solvers.splits import cut
 from chainscale.solvers.spread import FEW_SITES
 
 __all__ = [
@@ -15,7 +17,12 @@ __all__ = [
     "Placement",
     "Placer",
     "Router",
+    "can_deal",
     "can_mix",
+    "cut",
+    "deals_all",
+    "dealt",
+    "dealt_where_wide",
     "mixed",
     "mixed_noise",
     "mixes_for_free",

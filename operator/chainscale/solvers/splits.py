@@ -1,13 +1,16 @@
 """Keeps the number of sites in one split within a gateway's limit."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from chainscale.model import Floats, Ints, Routing
+from chainscale.model import Floats, Ints, Problem, Routing
 from chainscale.solvers.layers import Layers
+from chainscale.solvers.overlap import least_crossing
 
 _ROUNDS = 6
+_IDLE = 1e-9  # of all traffic: even an idle flow must lead somewhere
 
 
 def narrow(
@@ -54,3 +57,34 @@ def narrow(
                 break
             narrowed = solved
     return routing
+
+
+def cut(problem: Problem, routing: Routing, most: int, room: Floats, rates: Floats) -> Routing:
+    """Gives each split of over `most` sites to those that have most `room` [M, I] for it, even if that is too little.
+
+    The functions after it keep their loads.
+    """
+    rates = rates + _IDLE * (rates.sum() or 1)
+    while (wide := (np.bincount(routing.split) > most)[routing.split]).any():
+        first = int(wide.argmax())  # routes are sorted, so no earlier stage of its flow is too wide
+        flow, stage, origin = routing.flow[first], routing.stage[first], routing.origin[first]
+        routes, function = routing.split == routing.split[first], problem.stage_function[flow, stage]
+        rest = replace(routing, share=routing.share * ~routes)
+        own, others = (part.load(problem, rates)[function] for part in (routing, rest))
+        available = np.maximum(room[function], own) - others
+        sites = np.argsort(-(available / available.max()).round(9), kind="stable")[:most]
+        shares = routing.share[routes].sum() * available[sites] / available[sites].sum()
+        split = Routing.of(np.full(most, flow), np.full(most, stage), np.full(most, origin), sites, shares)
+        routing = _rejoined(problem, Routing.blend((rest, 1.0), (split, 1.0)), flow, stage)
+    return routing
+
+
+def _rejoined(problem: Problem, routing: Routing, flow: int, stage: int) -> Routing:
+    """Leads `flow` on from the sites that it now reaches at `stage`."""
+
+    def part(whole: Routing, *, onward: bool) -> tuple[Routing, float]:
+        return replace(whole, share=whole.share * (((whole.flow == flow) & (whole.stage == stage + 1)) == onward)), 1.0
+
+    return Routing.blend(
+        part(routing, onward=False), part(least_crossing(problem, routing.by_flow(problem)), onward=True)
+    )

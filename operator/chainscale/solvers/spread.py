@@ -3,8 +3,9 @@
 import numpy as np
 
 from chainscale.model import Floats, Ints, Problem, Routing
+from chainscale.spec.routing import MAX_BACKENDS
 
-FEW_SITES = 16  # up to here, every flow may use every site
+FEW_SITES = MAX_BACKENDS  # up to here, every flow may use every site
 
 
 def spread(problem: Problem, replicas: Floats, rates: Floats, few: int = FEW_SITES) -> Routing:

@@ -1,0 +1,114 @@
+"""Functions at more sites than a gateway's split can name."""
+
+import numpy as np
+import pytest
+
+from chainscale.control import Controller, Observation, State
+from chainscale.kube.splits import split_flows
+from chainscale.model import build_problem, served
+from chainscale.simulate.engine import backtest
+from chainscale.simulate.scenario import Scenario
+from tests.chains import flow, function, spec
+from tests.solvers.test_against_arc_form import assert_whole
+from tests.steps import Run
+
+pytestmark = pytest.mark.filterwarnings("error")
+GATEWAY = {"gateway": {"name": "chains"}}
+NO_POOL = {
+    "priced hops": {"fee": 0.001},
+    "unequal replicas": {"first": {"functions": {"fw": {"capacity": 9.99}}}},
+    "a ramp": {"ramp": {"traffic": 1000}},
+    "a ConfigMap too": {"routing": GATEWAY | {"configMap": {"name": "weights"}}},
+}
+
+
+def on_nodes(nodes, flows=1, each=1, fee=0, first=(), **fields):
+    """A node takes `each` replicas of both functions."""
+    sites = [
+        {"name": f"n{i}", "maxReplicas": {"fw": each, "ids": each}, "transfer": {"out": fee}} for i in range(nodes)
+    ]
+    sites[0] |= first
+    flows = [flow(f"f{k}", hostnames=[f"f{k}.example.com"]) for k in range(flows)]
+    functions = [function("fw", startup=0.1, startupTime="45s"), function("ids", 20, startup=0.1, startupTime="45s")]
+    return spec(functions, flows, sites, **{"routing": GATEWAY} | fields)
+
+
+def at_the_gateway(chain, decision, rates):
+    """[M, I] The loads that the published weights give, if a pool shares evenly between pods."""
+    problem, pods = build_problem(chain), decision.replicas
+    load = np.zeros(problem.shape)
+    published = split_flows(chain, problem, decision.routing, pods, 16, problem.functions).values()
+    for splits, rate in zip(published, rates, strict=True):
+        arriving = {None: rate}
+        for m, hop in enumerate(splits.hops):
+            leaving, arriving = arriving, {}
+            for origin, split in hop.splits.items():
+                assert len(split) <= 16
+                for site, weight in split.items():
+                    arriving[site] = arriving.get(site, 0) + leaving[origin] * weight / sum(split.values())
+            for site, traffic in arriving.items():
+                load[m] += traffic * (pods[m] / pods[m].sum() if site == "*" else np.array(problem.sites) == site)
+    return load
+
+
+@pytest.mark.parametrize("live", [False, True])
+@pytest.mark.parametrize("seed", range(16))
+def test_the_gateway_gives_every_site_the_load_that_was_decided(seed, live):
+    rng = np.random.default_rng(seed)
+    nodes, flows, each = int(rng.integers(18, 70)), int(rng.choice([1, 2, 5, 30])), int(rng.integers(1, 4))
+    pooling = seed % 2
+    run = Run(chain := on_nodes(nodes, flows, each, **{} if pooling else [*NO_POOL.values()][seed // 2 % 4]), live=live)
+    for _ in range(3):
+        rates = rng.lognormal(0, 2, flows) * (rng.random(flows) < 0.8)
+        rates *= rng.uniform(3, 9.9) * nodes * each / (rates.sum() or 1)
+        decision = run.step(*rates, ready=None)
+        assert_whole(run.problem, decision.routing)
+        decided = decision.routing.load(run.problem, rates)
+        assert at_the_gateway(chain, decision, rates) == pytest.approx(decided, abs=1e-3 * rates.sum())
+        if pooling:
+            assert served(run.problem, decision.replicas, decision.routing, rates) == pytest.approx(rates, rel=2e-3)
+            assert not decision.confined
+
+
+@pytest.mark.parametrize("fields", NO_POOL.values(), ids=NO_POOL)
+def test_without_a_pool_a_backtest_loses_what_sixteen_sites_cannot_carry(fields):
+    chain, confined = on_nodes(30, **fields), set()
+    scenario = Scenario.regular(build_problem(chain), np.full((20, 1), 200.0), 60)
+    score = backtest(scenario, chain.algorithm, on_step=lambda _, decision: confined.add(decision.confined))
+    assert score.unserved == pytest.approx(1 - 160 / 200, rel=0.01)
+    assert confined == {("f0",)}
+
+
+def test_no_replicas_are_bought_for_traffic_that_cannot_reach_them():
+    rates = np.full((120, 1), 200.0)
+    cut, pooled = (
+        backtest(Scenario.regular(build_problem(chain), rates, 60), chain.algorithm)
+        for chain in (on_nodes(60, fee=1e-6), on_nodes(60))
+    )
+    assert pooled.unserved < 1e-12
+    assert cut.running <= 1.05 * pooled.running
+
+
+def test_an_edit_that_ends_the_pool_narrows_the_weights_at_once():
+    run = Run(on_nodes(20), live=True)
+    assert np.bincount(run.step(400).routing.split).max() == 20
+    run.edit(on_nodes(20, **NO_POOL["a ConfigMap too"]))
+    assert np.bincount(run.step(400).routing.split).max() == 16
+
+
+def test_a_flow_whose_headroom_is_out_of_reach_is_named_before_it_loses_traffic():
+    chain = on_nodes(30, fee=0.001)
+    problem, rates = build_problem(chain), np.array([150.0])
+    _, decision = Controller(problem, chain.algorithm).step(State(), Observation(0, rates))
+    assert served(problem, decision.replicas, decision.routing, rates) == pytest.approx(rates)
+    assert decision.confined == ("f0",)
+
+
+def test_noisy_flows_on_many_nodes_cost_what_they_do_on_one_large_site():
+    rates = 100 * np.random.default_rng(0).lognormal(0, 0.25, (90, 8))
+    many, one = (
+        backtest(Scenario.regular(build_problem(chain), rates, 60), chain.algorithm)
+        for chain in (on_nodes(60, 8, 3), on_nodes(1, 8, 180))
+    )
+    assert many.cost == pytest.approx(one.cost, rel=0.01)
+    assert many.unserved <= 0.001
