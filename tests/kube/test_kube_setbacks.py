@@ -6,7 +6,7 @@ import pytest
 
 from chainscale.kube.census import take_census
 from chainscale.kube.inventory import Node, Pod
-from chainscale.kube.setbacks import FIRST_RETRY, Setbacks
+from chainscale.kube.setbacks import FIRST_RETRY, SCHEDULER_RETRY, Setbacks
 from chainscale.kube.sites import survey
 from tests import chains
 from tests.kube.world import function, node
@@ -21,12 +21,14 @@ class Site:
         self.setbacks = Setbacks()
         self.found = survey(chains.spec([function("fw")], sites=NODES), NODES.values(), {}, [])
 
-    def show(self, asked, states, now=0.0):
+    def show(self, asked, states, now=0.0, vacating=()):
         """Whether a new decision is called for."""
-        objects = {"Deployment": {"fw-a": {"metadata": {}, "spec": {"replicas": asked}}}, "Service": {"fw-a": {}}}
+        deployment = {"metadata": {"annotations": {"chainscale.io/site": "a"}}, "spec": {"replicas": asked}}
+        objects = {"Deployment": {"fw-a": deployment}, "Service": {"fw-a": {}}}
         pods = [Pod("a", {}, "web", "fw-a", ready, False, trouble) for ready, trouble in map(STATES.get, states)]
         census = take_census(objects, pods, NODES)
-        return bool(self.setbacks.update(census, self.found, {"fw-a": (0, 0), "fw-b": (0, 1)}, (), False, now))
+        cells = {"fw-a": (0, 0), "fw-b": (0, 1)}
+        return bool(self.setbacks.update(census, self.found, cells, (), False, now, vacating))
 
     @property
     def cap(self):
@@ -65,3 +67,30 @@ def test_a_ready_pod_that_fails_later_lowers_the_cap_but_does_not_put_off_the_re
     assert site.cap == 1
     site.show(1, ["ready"], FIRST_RETRY)
     assert not site.setbacks.active
+
+
+def test_a_pod_waits_for_the_room_of_old_ones_and_for_the_scheduler():
+    site = Site()
+    assert not site.show(1, ["stuck"], 0, vacating=["a"])
+    assert not site.show(1, ["stuck"], 40)
+    assert not site.show(1, ["stuck"], 40 + SCHEDULER_RETRY - 1)
+    assert site.show(1, ["stuck"], 40 + SCHEDULER_RETRY + 1)
+
+
+def test_it_waits_neither_for_another_site_nor_for_ever():
+    assert Site().show(1, ["stuck"], vacating=["b"])
+    site = Site()
+    assert not site.show(1, ["stuck"], 0, vacating=["a"])
+    assert site.show(1, ["stuck"], PATIENCE + 1, vacating=["a"])
+
+
+@pytest.mark.parametrize(
+    ("wanted", "node_name", "terminating", "sites"),
+    [(1, "a", False, set()), (0, "a", False, {"a"}), (1, "a", True, {"a"}), (1, None, True, set())],
+    ids=["wanted", "draining", "stopping", "never placed"],
+)
+def test_a_site_is_vacated_by_pods_that_hold_room_and_are_to_go(wanted, node_name, terminating, sites):
+    deployment = {"metadata": {"annotations": {"chainscale.io/site": "a"}}, "spec": {"replicas": 1}}
+    pod = Pod(node_name, {}, "web", "fw-a", bool(node_name), terminating, None, "a")
+    census = take_census({"Deployment": {"fw-a": deployment}, "Service": {"fw-a": {}}}, [pod], NODES)
+    assert census.vacating({"fw-a": wanted}, ["a", "b"]) == sites

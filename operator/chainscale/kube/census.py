@@ -1,14 +1,14 @@
 """Counts a chain's replicas as they are."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from chainscale.kube.inventory import Node, Pod, condition
 from chainscale.kube.kinds import DEPLOYMENT, OWNED, SERVICE, Json
-from chainscale.kube.names import Owner
+from chainscale.kube.names import Owner, label_value
 from chainscale.kube.workloads import SITE_ANNOTATION
 from chainscale.model import Ints, Problem
 from chainscale.spec import ChainSpec
@@ -34,6 +34,7 @@ class Replicas:
 class Census:
     objects: Objects = field(default_factory=lambda: {kind: {} for kind in OWNED})
     replicas: Mapping[str, Replicas] = field(default_factory=dict)  # by workload
+    terminating_at: frozenset[str | None] = frozenset()  # site labels of pods that still hold a node's resources
 
     @property
     def serving(self) -> set[str]:
@@ -46,6 +47,11 @@ class Census:
             if name in cells:
                 asked[cells[name]], ready[cells[name]] = replicas.asked, replicas.ready
         return asked, ready
+
+    def vacating(self, wanted: Mapping[str, int], sites: Sequence[str]) -> set[str]:
+        """The `sites` where pods that are no longer `wanted` still take room."""
+        held = {one.site for name, one in self.replicas.items() if one.ready > wanted.get(name, 0)}
+        return {site for site in sites if site in held or label_value(site) in self.terminating_at}
 
     def sites(self, owner: Owner, spec: ChainSpec) -> set[str]:
         """Where the chain's present functions are deployed."""
@@ -67,9 +73,12 @@ def workload_cells(owner: Owner, spec: ChainSpec, problem: Problem) -> dict[str,
 
 def take_census(objects: Objects, pods: Iterable[Pod], nodes: Mapping[str, Node]) -> Census:
     staying: defaultdict[str | None, list[Pod]] = defaultdict(list)
+    terminating_at = set()
     for pod in pods:
         if not pod.terminating:
             staying[pod.workload].append(pod)
+        elif pod.node:
+            terminating_at.add(pod.site)
     replicas, alive = {}, {name for name, node in nodes.items() if node.ready}
     for name, deployment in objects[DEPLOYMENT.name].items():
         asked = deployment["spec"].get("replicas", 1)
@@ -87,4 +96,4 @@ def take_census(objects: Objects, pods: Iterable[Pod], nodes: Mapping[str, Node]
             refused=failure.get("message", "") if failure.get("status") == "True" else None,
             starting=sum(not pod.ready and not pod.trouble for pod in staying[name]),
         )
-    return Census(objects, replicas)
+    return Census(objects, replicas, frozenset(terminating_at))

@@ -105,10 +105,11 @@ class Decider:
         if not (target := self.target) or not self.found or target.frozen:
             return []
         problem, short = target.problem, target.decision.shortfall is not None
+        vacating = census.vacating(target.replicas, problem.sites)
         return [
             f"{problem.functions[m]} cannot grow at {problem.sites[i]} ({self.setbacks.active[name].reason}), "
             "so its share moves to other sites"
-            for name in self.setbacks.update(census, self.found, target.cells, taken, short, now)
+            for name in self.setbacks.update(census, self.found, target.cells, taken, short, now, vacating)
             for m, i in [target.cells[name]]
         ]
 

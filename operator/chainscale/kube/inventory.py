@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from chainscale.kube.kinds import Json
-from chainscale.kube.names import CHAIN_LABEL, WORKLOAD_LABEL
+from chainscale.kube.names import CHAIN_LABEL, SITE_LABEL, WORKLOAD_LABEL
 from chainscale.spec.quantity import pod_requests, quantity
 
 _CANNOT_START = {
@@ -51,6 +51,7 @@ class Pod:
     ready: bool
     terminating: bool
     trouble: str | None  # why it will not become ready by itself
+    site: str | None = None
 
     @classmethod
     def of(cls, pod: Json) -> Self:
@@ -63,6 +64,7 @@ class Pod:
             ready=condition(pod, "Ready").get("status") == "True",
             terminating="deletionTimestamp" in pod["metadata"],
             trouble=_trouble(pod),
+            site=labels.get(SITE_LABEL),
         )
 
 

@@ -1,5 +1,6 @@
 """Notices where pods do not start, so that their share moves elsewhere, and tries those places again later."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
@@ -11,6 +12,7 @@ FIRST_RETRY = 120.0
 LAST_RETRY = 1800.0
 NODE_AUTOSCALER_TIME = 600.0
 START_MARGIN = 60.0  # on top of three times startupTime: the first pod at a site also pulls its image
+SCHEDULER_RETRY = 15.0  # the scheduler looks at a pod again at most 10 s after room was made
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Setbacks:
         self.stranded: dict[str, str] = {}  # in trouble, with no other site to turn to
         self._past: dict[str, Setback] = {}
         self._waiting: dict[str, tuple[tuple[int, int], float]] = {}  # counts that fall short, and since when
+        self._vacated_by: dict[str, float] = {}  # by site: when the room of the chain's old pods will have been taken
 
     def update(
         self,
@@ -36,8 +39,14 @@ class Setbacks:
         taken: Collection[str],
         short: bool,
         now: float,
+        vacating: Collection[str] = (),
     ) -> list[str]:
-        """The workloads whose cap has fallen. `taken` names belong to others. While capacity is `short`, retry soon."""
+        """The workloads whose cap has fallen. `taken` names belong to others. While capacity is `short`, retry soon.
+
+        At the sites that old pods are `vacating`, new ones may have to wait for their room.
+        """
+        vacated = {site: min(time, now + SCHEDULER_RETRY) for site, time in self._vacated_by.items() if time > now}
+        self._vacated_by = vacated | dict.fromkeys(vacating, math.inf)
         soon = 2 * found.problem.interval if short else LAST_RETRY
         self.active = {
             name: setback
@@ -84,7 +93,7 @@ class Setbacks:
         waited, patience = now - self._waiting[name][1], 3 * found.problem.startup_time[cell[0]] + START_MARGIN
         if cell[1] in found.elastic and replicas.trouble in (UNSCHEDULABLE, None):
             patience += NODE_AUTOSCALER_TIME
-        elif replicas.trouble:
+        elif replicas.trouble and not (replicas.trouble == UNSCHEDULABLE and replicas.site in self._vacated_by):
             # Stuck pods linger for a moment after a lower count is asked for, and must not displace sound ones.
             sound = min(replicas.ready + replicas.starting, replicas.asked)
             return max(sound, replicas.asked - replicas.stuck), replicas.trouble
