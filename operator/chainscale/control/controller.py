@@ -186,7 +186,8 @@ class Controller:
         assert state.serving is not None
         unserved = state.lost / state.offered if state.offered else 0.0
         confined = confined_flows(self.problem, state.serving, state.routing, self._last_rates(state), demand)
-        return Decision(state.replicas, state.routing, demand, reason, unserved=unserved, confined=confined)
+        dealt = self._steering.deals
+        return Decision(state.replicas, state.routing, demand, reason, None, unserved, confined=confined, dealt=dealt)
 
 
 def _known(rates: Floats) -> NDArray[np.bool_]:

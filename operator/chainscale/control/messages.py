@@ -31,6 +31,7 @@ class Decision:
     unserved: float = 0.0  # estimated share of recent traffic
     facts: Mapping[str, float | str] = field(default_factory=dict)  # the policy's
     confined: tuple[str, ...] = ()  # flows that need more sites than a gateway's split can name
+    dealt: bool = False  # any split over that many sites gives all replicas of its function equal shares
 
 
 def decision_line(problem: Problem, time: float, decision: Decision) -> dict[str, Any]:

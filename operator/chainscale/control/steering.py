@@ -18,7 +18,7 @@ OWN_ROOM = 0.5  # of a function's further spare capacity; all of it would cost m
 
 class Steering:
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+        self._problem, self.deals = problem, can_deal(problem)
         self._router = Router(problem, max_split=MAX_BACKENDS) if problem.through_gateway else Router(problem)
 
     def steer(
@@ -37,7 +37,7 @@ class Steering:
         """Rates that are `exact` take effect with the new weights. Any others have already met the old ones."""
         old, pending = state.routing, serving * 0 if state.replicas is None else state.replicas - serving
         same_replicas = state.serving is not None and np.array_equal(serving, state.serving)
-        if old and self._too_wide(old) and not can_deal(self._problem):  # as an edit can leave it
+        if old and self._too_wide(old) and not self.deals:  # as an edit can leave it
             same_replicas = False
         same_rates = state.rates is not None and np.array_equal(rates, state.rates)
         if plan and plan.steers and self._carries(plan.routing, serving, rates):
@@ -81,7 +81,7 @@ class Steering:
             return route(usable, rates)
         if not exact and deals_all(problem, sites):
             return dealt(problem, usable, rates)
-        if can_deal(problem):
+        if self.deals:
             return dealt_where_wide(problem, usable, rates, route)
         return cut(problem, route(usable, rates), MAX_BACKENDS, usable * problem.capacity, rates)
 

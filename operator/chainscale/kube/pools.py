@@ -8,13 +8,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from chainscale.control import Decision
 from chainscale.kube import workloads
 from chainscale.kube.census import Census
 from chainscale.kube.httproutes import read_routes
 from chainscale.kube.kinds import HTTP_ROUTE, SERVICE, Json
 from chainscale.kube.names import ALL_SITES, FUNCTION_LABEL, SITE_LABEL, Owner
-from chainscale.model import Ints, Problem
-from chainscale.solvers import can_deal
 from chainscale.spec import ChainSpec
 from chainscale.spec.routing import MAX_BACKENDS
 
@@ -34,10 +33,10 @@ class Pools:
         return any(_function(pool) == _function(service) and _ports(pool) != _ports(service) for pool in routed)
 
 
-def pool_manifests(owner: Owner, spec: ChainSpec, problem: Problem, replicas: Ints) -> dict[str, Json]:
-    """By function, for those whose `replicas` may need one."""
-    scattered = np.flatnonzero(np.count_nonzero(replicas, axis=1) > MAX_BACKENDS)
-    functions = [spec.functions[m] for m in scattered if can_deal(problem)]
+def pool_manifests(owner: Owner, spec: ChainSpec, decision: Decision) -> dict[str, Json]:
+    """By function, for those that may need one."""
+    scattered = np.flatnonzero(np.count_nonzero(decision.replicas, axis=1) > MAX_BACKENDS)
+    functions = [spec.functions[m] for m in scattered if decision.dealt]
     return {function.name: workloads.service(owner, spec, function, ALL_SITES) for function in functions}
 
 

@@ -30,7 +30,7 @@ def render(chain: ServiceChain, problem: Problem, decision: Decision) -> list[Js
         manifests.append(workloads.disruption_budget(owner, function))
     if spec.routing.gateway:
         rules: Rules = {}
-        pools = pool_manifests(owner, spec, problem, decision.replicas)
+        pools = pool_manifests(owner, spec, decision)
         for splits in split_flows(spec, problem, decision.routing, decision.replicas, MAX_BACKENDS, pools).values():
             rules |= flow_rules(owner, spec, splits)
         manifests += pools.values()

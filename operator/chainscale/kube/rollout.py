@@ -61,7 +61,7 @@ class Rollout:
         prepared = partial(_prepared, target, census, overdue)
 
         split = partial(split_flows, spec, problem, target.decision.routing, ready)
-        pools, wanted_pools = find_pools(census), pool_manifests(owner, spec, problem, target.decision.replicas)
+        pools, wanted_pools = find_pools(census), pool_manifests(owner, spec, target.decision)
         pooled = {f.name for f in spec.functions if owner.workload(spec, f, ALL_SITES) in pools.serving}
         splits = split(MAX_BACKENDS, pooled) if spec.routing.gateway else {}
         serving = census.serving | pools.serving
