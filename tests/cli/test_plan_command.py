@@ -71,13 +71,13 @@ def test_wrong_flags_get_one_message(chainscale, chain_file, flags, message):
     assert message in err
 
 
-def on_20_nodes(fee):
-    sites = [{"name": f"n{i}", "maxReplicas": {"firewall": 1}, "transfer": {"out": fee}} for i in range(20)]
+def on_20_nodes():
+    sites = [{"name": f"n{i}", "maxReplicas": {"firewall": 1}} for i in range(20)]
     return raw_spec(sites=sites, routing={"gateway": {"name": "chains"}, "hopGateway": {"url": "http://hop.test"}})
 
 
 def test_a_flow_that_needs_20_nodes_is_sent_to_one_service_over_all_their_pods(chainscale, chain_file):
-    code, out, err = chainscale("plan", chain_file(on_20_nodes(fee=0)), "--rate", "web=200", "-o", "yaml")
+    code, out, err = chainscale("plan", chain_file(on_20_nodes()), "--rate", "web=200", "-o", "yaml")
     objects = {(item["kind"], item["metadata"]["name"]): item for item in yaml.safe_load_all(out)}
     (entry,) = (item for item in objects.values() if item["metadata"]["labels"].get("chainscale.io/role") == "entry")
     (backend,) = entry["spec"]["rules"][0]["backendRefs"]
@@ -87,8 +87,8 @@ def test_a_flow_that_needs_20_nodes_is_sent_to_one_service_over_all_their_pods(c
     assert (code, err) == (0, "")
 
 
-def test_where_hops_are_priced_it_is_warned_of_and_a_backtest_says_so_too(chainscale, chain_file, tmp_path):
-    path, trace = chain_file(on_20_nodes(fee=0.01)), tmp_path / "trace.csv"
+def test_under_a_ramp_it_is_warned_of_and_a_backtest_says_so_too(chainscale, chain_file, tmp_path):
+    path, trace = chain_file(on_20_nodes() | {"ramp": {"traffic": 50}}), tmp_path / "trace.csv"
     assert "coarser placement.topologyKey" in chainscale("plan", path, "--rate", "web=200").err
     trace.write_text("time,web\n2025-01-01T00:00:00Z,200\n2025-01-01T00:01:00Z,200\n")
     _, out, err = chainscale("simulate", path, "--trace", trace, "--json")

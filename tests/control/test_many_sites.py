@@ -5,7 +5,7 @@ import pytest
 
 from chainscale.control import Controller, Observation, State
 from chainscale.kube.splits import split_flows
-from chainscale.model import build_problem, served
+from chainscale.model import build_problem, hourly_cost, served
 from chainscale.simulate.engine import backtest
 from chainscale.simulate.scenario import Scenario
 from tests.chains import flow, function, spec
@@ -15,7 +15,6 @@ from tests.steps import Run
 pytestmark = pytest.mark.filterwarnings("error")
 GATEWAY = {"gateway": {"name": "chains"}}
 NO_POOL = {
-    "priced hops": {"fee": 0.001},
     "unequal replicas": {"first": {"functions": {"fw": {"capacity": 9.99}}}},
     "a ramp": {"ramp": {"traffic": 1000}},
     "a ConfigMap too": {"routing": GATEWAY | {"configMap": {"name": "weights"}}},
@@ -52,12 +51,13 @@ def at_the_gateway(chain, decision, rates):
 
 
 @pytest.mark.parametrize("live", [False, True])
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(20))
 def test_the_gateway_gives_every_site_the_load_that_was_decided(seed, live):
     rng = np.random.default_rng(seed)
     nodes, flows, each = int(rng.integers(18, 70)), int(rng.choice([1, 2, 5, 30])), int(rng.integers(1, 4))
-    pooling = seed % 2
-    run = Run(chain := on_nodes(nodes, flows, each, **{} if pooling else [*NO_POOL.values()][seed // 2 % 4]), live=live)
+    pooling, fee = seed % 5 < 2, 0.001 * (seed % 2)
+    chain = on_nodes(nodes, flows, each, fee, **{} if pooling else [*NO_POOL.values()][seed % 5 - 2])
+    run = Run(chain, live=live)
     for _ in range(3):
         rates = rng.lognormal(0, 2, flows) * (rng.random(flows) < 0.8)
         rates *= rng.uniform(3, 9.9) * nodes * each / (rates.sum() or 1)
@@ -79,11 +79,21 @@ def test_without_a_pool_a_backtest_loses_what_sixteen_sites_cannot_carry(fields)
     assert confined == {("f0",)}
 
 
+@pytest.mark.parametrize(("rate", "crossing"), [(160, 0), (200, 1 - 1 / 20)])
+def test_a_pool_takes_no_account_of_priced_hops_so_it_is_used_only_to_serve_the_traffic(rate, crossing):
+    sites = [{"name": f"n{i}", "maxReplicas": {"fw": 1, "ids": 1}, "transfer": {"out": 0.01}} for i in range(20)]
+    run = Run(spec([function("fw"), function("ids")], None, sites, routing=GATEWAY))
+    decision, rates = run.step(rate), np.array([rate], float)
+    assert served(run.problem, decision.replicas, decision.routing, rates) == pytest.approx(rates)
+    cost = hourly_cost(run.problem, decision.replicas, decision.routing, rates, run.problem.price_factor)
+    assert cost.network == pytest.approx(0.01 * rate * crossing, abs=1e-6)
+
+
 def test_no_replicas_are_bought_for_traffic_that_cannot_reach_them():
     rates = np.full((120, 1), 200.0)
     cut, pooled = (
         backtest(Scenario.regular(build_problem(chain), rates, 60), chain.algorithm)
-        for chain in (on_nodes(60, fee=1e-6), on_nodes(60))
+        for chain in (on_nodes(60, fee=1e-6, **NO_POOL["a ConfigMap too"]), on_nodes(60))
     )
     assert pooled.unserved < 1e-12
     assert cut.running <= 1.05 * pooled.running
@@ -97,7 +107,7 @@ def test_an_edit_that_ends_the_pool_narrows_the_weights_at_once():
 
 
 def test_a_flow_whose_headroom_is_out_of_reach_is_named_before_it_loses_traffic():
-    chain = on_nodes(30, fee=0.001)
+    chain = on_nodes(30, **NO_POOL["a ConfigMap too"])
     problem, rates = build_problem(chain), np.array([150.0])
     _, decision = Controller(problem, chain.algorithm).step(State(), Observation(0, rates))
     assert served(problem, decision.replicas, decision.routing, rates) == pytest.approx(rates)

@@ -20,8 +20,9 @@ async def reached(world, name="fw"):
     return {site for path in world.paths for passed, site in path if passed == name}
 
 
-async def test_a_crowd_reaches_every_node_and_leaves_nothing_behind(world):
-    await on_many_nodes(world, 100)
+@pytest.mark.parametrize("fee", [0, 0.001])
+async def test_a_crowd_reaches_every_node_and_leaves_nothing_behind(world, fee):
+    await on_many_nodes(world, 100, fee=fee)
     assert not pools(world)
     world.answers["web"] = 200
     await world.run(30)
@@ -100,9 +101,8 @@ async def test_a_pool_that_is_deleted_by_hand_comes_back(world):
     assert not world.failures
 
 
-@pytest.mark.parametrize("fields", [{"fee": 0.001}, {"ramp": {"traffic": 50}}], ids=["priced hops", "a ramp"])
-async def test_a_chain_that_cannot_use_a_pool_says_what_it_loses(world, fields):
-    await on_many_nodes(world, 200, **fields)
+async def test_a_chain_that_cannot_use_a_pool_says_what_it_loses(world):
+    await on_many_nodes(world, 200, ramp={"traffic": 50})
     assert len(await reached(world)) == 16
     assert world.verdict("CapacitySufficient") == ("False", "TooManySites")
     assert "topologyKey" in world.condition("CapacitySufficient").message

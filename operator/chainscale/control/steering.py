@@ -80,10 +80,12 @@ class Steering:
         if not problem.through_gateway or (sites := int(np.count_nonzero(usable, axis=1).max())) <= MAX_BACKENDS:
             return route(usable, rates)
         if not exact and deals_all(problem, sites):
-            return dealt(problem, usable, rates)
-        if self.deals:
+            return dealt(problem, usable)
+        wide = route(usable, rates)
+        narrow = cut(problem, wide, MAX_BACKENDS, usable * problem.capacity, rates)
+        if self.deals and narrow is not wide and _gain(problem, usable, wide, narrow, rates) > 1e-9:
             return dealt_where_wide(problem, usable, rates, route)
-        return cut(problem, route(usable, rates), MAX_BACKENDS, usable * problem.capacity, rates)
+        return narrow
 
     def _mixed(
         self,
@@ -182,7 +184,7 @@ class Steering:
         return price * float(traffic_change(self._problem, old, rates, new, rates).sum()) if old and price else 0.0
 
 
-def _gain(problem: Problem, serving: Ints, new: Routing, old: Routing, rates: Floats) -> float:
+def _gain(problem: Problem, serving: Floats | Ints, new: Routing, old: Routing, rates: Floats) -> float:
     """How much more `new` serves, as a share of the traffic."""
     more = served(problem, serving, new, rates).sum() - served(problem, serving, old, rates).sum()
     return float(more / rates.sum()) if more else 0.0
