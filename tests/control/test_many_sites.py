@@ -5,9 +5,10 @@ import pytest
 
 from chainscale.control import Controller, Observation, State
 from chainscale.kube.splits import split_flows
-from chainscale.model import build_problem, hourly_cost, served
+from chainscale.model import SiteRoom, build_problem, hourly_cost, served
 from chainscale.simulate.engine import backtest
 from chainscale.simulate.scenario import Scenario
+from chainscale.solvers import dealing_pays, dealt
 from tests.chains import flow, function, spec
 from tests.solvers.test_against_arc_form import assert_whole
 from tests.steps import Run
@@ -114,11 +115,31 @@ def test_a_flow_whose_headroom_is_out_of_reach_is_named_before_it_loses_traffic(
     assert decision.confined == ("f0",)
 
 
-def test_noisy_flows_on_many_nodes_cost_what_they_do_on_one_large_site():
+@pytest.mark.parametrize("fee", [0, 0.001])
+def test_noisy_flows_on_many_nodes_cost_what_they_do_on_one_large_site(fee):
     rates = 100 * np.random.default_rng(0).lognormal(0, 0.25, (90, 8))
     many, one = (
         backtest(Scenario.regular(build_problem(chain), rates, 60), chain.algorithm)
-        for chain in (on_nodes(60, 8, 3), on_nodes(1, 8, 180))
+        for chain in (on_nodes(45, 8, 4, fee), on_nodes(1, 8, 180))
     )
-    assert many.cost == pytest.approx(one.cost, rel=0.01)
+    assert many.cost - many.network == pytest.approx(one.cost, rel=0.01)
+    assert many.network <= 0.01 * one.cost
     assert many.unserved <= 0.001
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_dealing_pays_from_the_price_of_noise_at_which_it_covers_its_network(seed):
+    rng = np.random.default_rng(seed)
+    sites = [{"name": f"n{i}", "transfer": {"out": rng.random()}, "latency": {"n0": i} if i else {}} for i in range(25)]
+    flows = [
+        flow(f"f{k}", hostnames=[f"f{k}.test"], through=path, source=f"n{k}", destination="n9", delayCost=rng.random())
+        for k, path in enumerate([["a", "b"], ["b", "a"], ["a"], ["b"]])
+    ]
+    problem = build_problem(spec([function("a", rateChange=0.5), function("b")], flows, sites, routing=GATEWAY))
+    replicas, rates = np.full(problem.shape, 2), rng.uniform(1, 9, 4)
+    cost = hourly_cost(problem, replicas, dealt(problem, replicas), rates, problem.price_factor)
+    uncancelled = (np.sqrt(25 / 16) - 1) * np.linalg.norm(problem.usage, axis=1).sum()
+    even = (cost.network + cost.delay) / uncancelled
+    for factor in (0.99, 1.01):
+        room = SiteRoom(np.ones(4), np.ones(2), np.full(2, factor * even))
+        assert dealing_pays(problem, replicas, rates, room) == (factor > 1)

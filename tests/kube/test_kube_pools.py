@@ -43,6 +43,7 @@ async def test_every_function_is_passed_in_order_at_all_its_sites(world, capacit
     for name in names:
         assert await reached(world, name) == world.placement(name).keys()
     assert world.orders() == {tuple(names)}
+    assert len(read_routes(world.api.all("httproutes")).rules) <= 16
     assert not world.failures
 
 

@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from chainscale.control.confinement import confined_flows
 from chainscale.control.easing import Easing
 from chainscale.control.handover import hand_over, routable
 from chainscale.control.limits import Limits
 from chainscale.control.messages import Decision, Observation
 from chainscale.control.ramps import from_last_plan, ramp_bounds
 from chainscale.control.reasons import explain
+from chainscale.control.split_limit import SplitLimit
 from chainscale.control.state import State, adapt, blank_state
 from chainscale.control.steering import Steering
 from chainscale.forecast import Forecaster, Target, pooled_loss
@@ -32,7 +32,7 @@ class Controller:
     def __init__(self, problem: Problem, algorithm: Algorithm, background: Executor | None = None) -> None:
         self.problem = problem
         self._blank = blank_state(problem, (algorithm.name, algorithm.rounding))
-        self._steering = Steering(problem)
+        self._steering, self._split_limit = Steering(problem), SplitLimit(problem)
         self._easing = Easing(problem, self._steering) if problem.ramp_traffic < np.inf else None
         unramped = self._easing.unramped if self._easing else problem
         self._plans_ramp = self._easing is not None and algorithm.name in RAMP_PLANNERS
@@ -171,7 +171,7 @@ class Controller:
         if state.routing is not None and serving is not None and provided is not None:
             lost = _lost(problem, serving, state.routing, rates)
             # No headroom could save what a split cannot reach.
-            if lost and not confined_flows(problem, serving, state.routing, self._last_rates(state), rates):
+            if lost and not self._split_limit.confined(serving, state.routing, self._last_rates(state), rates):
                 spilled = max(0.0, lost - pooled_loss(problem, provided, rates))
         forecast = forecaster.observe(state.forecast, seen.time, rates, provided, spilled, serving)
         target = forecaster.target(forecast)
@@ -185,8 +185,8 @@ class Controller:
         assert state.routing is not None
         assert state.serving is not None
         unserved = state.lost / state.offered if state.offered else 0.0
-        confined = confined_flows(self.problem, state.serving, state.routing, self._last_rates(state), demand)
-        dealt = self._steering.deals
+        confined = self._split_limit.confined(state.serving, state.routing, self._last_rates(state), demand)
+        dealt = self._split_limit.deals
         return Decision(state.replicas, state.routing, demand, reason, None, unserved, confined=confined, dealt=dealt)
 
 

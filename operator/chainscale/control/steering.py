@@ -1,14 +1,14 @@
 """Chooses the weights for the replicas that are ready, and leaves them alone while they are good enough."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from chainscale.control.split_limit import SplitLimit
 from chainscale.control.state import State
 from chainscale.model import Floats, Ints, Plan, Problem, Routing, SiteRoom, hourly_cost, served, traffic_change
-from chainscale.solvers import Router, can_deal, can_mix, cut, deals_all, dealt, dealt_where_wide, mixed, mixes_for_free
+from chainscale.solvers import Router, can_mix, dealt, mixed, mixes_for_free
 from chainscale.solvers.moves import PAYBACK_HOURS
 from chainscale.spec.routing import MAX_BACKENDS
 
@@ -18,7 +18,7 @@ OWN_ROOM = 0.5  # of a function's further spare capacity; all of it would cost m
 
 class Steering:
     def __init__(self, problem: Problem) -> None:
-        self._problem, self.deals = problem, can_deal(problem)
+        self._problem, self._limit = problem, SplitLimit(problem)
         self._router = Router(problem, max_split=MAX_BACKENDS) if problem.through_gateway else Router(problem)
 
     def steer(
@@ -37,7 +37,7 @@ class Steering:
         """Rates that are `exact` take effect with the new weights. Any others have already met the old ones."""
         old, pending = state.routing, serving * 0 if state.replicas is None else state.replicas - serving
         same_replicas = state.serving is not None and np.array_equal(serving, state.serving)
-        if old and self._too_wide(old) and not self.deals:  # as an edit can leave it
+        if old and not self._limit.deals and self._limit.exceeded(old):  # as an edit can leave it
             same_replicas = False
         same_rates = state.rates is not None and np.array_equal(rates, state.rates)
         if plan and plan.steers and self._carries(plan.routing, serving, rates):
@@ -49,43 +49,26 @@ class Steering:
             # Ramps and rerouting costs count real traffic, so the earlier traffic is padded like the new.
             counted_from = state.rates if exact or self._problem.ramp_traffic < np.inf else None
             earlier = counted_from + padding if old and counted_from is not None else None
-            noisy = bool(np.count_nonzero(margin) > 1)
-            start = None if noisy and self._stays_even(serving) else old
-            route = partial(
-                self._router.route, hours=seconds / 3600, previous=start, previous_rates=earlier, noisy=noisy
-            )
-            routing = self._fitting_the_gateway(route, usable, rates + padding, exact=exact)
             site_room = site_room if can_mix(self._problem, serving) else None
-            if site_room:
-                routing = self._mixed(routing, old, serving, rates, padding, prices, site_room)
+            if not exact and self._limit.deals_all(serving, rates, site_room):
+                routing = dealt(self._problem, usable)
+            else:
+                noisy = bool(np.count_nonzero(margin) > 1)
+                start, hours = None if noisy and self._stays_even(serving) else old, seconds / 3600
+                route = partial(self._router.route, hours=hours, previous=start, previous_rates=earlier, noisy=noisy)
+                routing = self._limit.kept(route, usable, rates + padding)
+                if site_room:
+                    routing = self._mixed(routing, old, serving, rates, padding, prices, site_room)
             if old and same_replicas and not self._better(routing, old, serving, rates, padding, prices, site_room):
                 routing = old
         return replace(state, routing=routing, serving=serving, rates=rates)
 
     def allows(self, routing: Routing, serving: Ints) -> bool:
         """Whether it fits the gateway, and leads to replicas wherever a function has some."""
-        if self._too_wide(routing):
+        if self._limit.exceeded(routing):
             return False
         function = routing.function(self._problem)
         return bool(((serving[function, routing.site] > 0) | (serving.sum(1) == 0)[function]).all())
-
-    def _too_wide(self, routing: Routing) -> bool:
-        limited = self._problem.through_gateway and len(self._problem.sites) > MAX_BACKENDS
-        return limited and bool(np.bincount(routing.split).max() > MAX_BACKENDS)
-
-    def _fitting_the_gateway(
-        self, route: Callable[[Floats, Floats], Routing], usable: Floats, rates: Floats, *, exact: bool
-    ) -> Routing:
-        problem = self._problem
-        if not problem.through_gateway or (sites := int(np.count_nonzero(usable, axis=1).max())) <= MAX_BACKENDS:
-            return route(usable, rates)
-        if not exact and deals_all(problem, sites):
-            return dealt(problem, usable)
-        wide = route(usable, rates)
-        narrow = cut(problem, wide, MAX_BACKENDS, usable * problem.capacity, rates)
-        if self.deals and narrow is not wide and _gain(problem, usable, wide, narrow, rates) > 1e-9:
-            return dealt_where_wide(problem, usable, rates, route)
-        return narrow
 
     def _mixed(
         self,
@@ -184,7 +167,7 @@ class Steering:
         return price * float(traffic_change(self._problem, old, rates, new, rates).sum()) if old and price else 0.0
 
 
-def _gain(problem: Problem, serving: Floats | Ints, new: Routing, old: Routing, rates: Floats) -> float:
+def _gain(problem: Problem, serving: Ints, new: Routing, old: Routing, rates: Floats) -> float:
     """How much more `new` serves, as a share of the traffic."""
     more = served(problem, serving, new, rates).sum() - served(problem, serving, old, rates).sum()
     return float(more / rates.sum()) if more else 0.0

@@ -12,7 +12,16 @@ import numpy as np
 from chainscale.forecast.budget import LEAST_TARGET
 from chainscale.forecast.tail import Tail
 from chainscale.model import NOWHERE, Floats, Ints, Memory, Problem, SiteRoom
-from chainscale.solvers import FEW_SITES, can_mix, mixed_noise, mixes_for_free, moves_matter, network_is_free
+from chainscale.solvers import (
+    can_mix,
+    dealing_pays,
+    mixed_noise,
+    mixes_for_free,
+    moves_matter,
+    network_is_free,
+    overlapping_noise,
+    separate_noise,
+)
 
 # A flow's noise is its mean change between two samples that differ. It grows more slowly than the flow does.
 NOISE_SPAN, NOISE_GROWTH = 80.0, 0.6  # changes, and a power of the level
@@ -93,8 +102,11 @@ def risk(
     """
     apart, together = _noise_apart(problem, serving, problem.usage * memory["noise"])
     if serving is not None and level is not None and _settled_for(problem, memory) and can_mix(problem, serving):
-        least = together * _overlapping(problem, serving)
-        apart = np.minimum(apart, np.maximum(mixed_noise(problem, serving, level, site_room(memory)), least))
+        if dealing_pays(problem, serving, level, room := site_room(memory)):
+            apart = together
+        else:
+            least = together * overlapping_noise(serving * problem.capacity)
+            apart = np.minimum(apart, np.maximum(mixed_noise(problem, serving, level, room), least))
     excess = np.where(apart > together * (1 + 1e-9), apart - together, 0)
     rate = max(budget["means"][0], 1e-30)
     urgency = min(max(memory["recent"] / (SHARE * max(problem.unserved_target, LEAST_TARGET) * rate), 1), 1e3) ** 2
@@ -142,21 +154,8 @@ def _noise_apart(problem: Problem, serving: Ints | None, by_flow: Floats) -> tup
     if serving is None or mixes_for_free(problem, serving):
         return together, together
     overlaps = network_is_free(problem) and not moves_matter(problem)
-    parts = _overlapping(problem, serving) if overlaps else _parts(problem, serving)
+    parts = (overlapping_noise if overlaps else separate_noise)(serving * problem.capacity)
     return np.clip(together * parts, together, by_flow.sum(1)), together
-
-
-def _parts(problem: Problem, serving: Ints) -> Floats:
-    """[M] The sum of the sites' noise over that of one site, if each has flows of its own."""
-    capacity = serving * problem.capacity
-    parts: Floats = np.sqrt(capacity / (capacity.sum(1, keepdims=True) + 1e-300)).sum(1)
-    return parts
-
-
-def _overlapping(problem: Problem, serving: Ints) -> Floats:
-    """[M] The same, if each flow covers as many sites as it may."""
-    parts: Floats = np.maximum(_parts(problem, serving) / np.sqrt(FEW_SITES), 1)
-    return parts
 
 
 def _overflow(room: Floats) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 
 from chainscale.kube.names import ALL_SITES, Owner, digest
 from chainscale.model import Ints, Problem, Routing
+from chainscale.solvers import as_if_dealt
 from chainscale.spec import ChainSpec
 from chainscale.spec.flows import Flow
 from chainscale.spec.functions import Function
@@ -66,6 +67,7 @@ def split_flows(
             shares[k, stage, ALL_SITES][site] += share
     capacity = [{int(i): float(row[i]) for i in np.flatnonzero(row)} for row in ready * problem.capacity]
     place = {site: i for i, site in enumerate((*problem.sites, ALL_SITES))}
+    all_dealt = bool(pooled) and as_if_dealt(problem, routing)  # then a pool also saves a rule for every site
 
     flows = {}
     for k, flow in enumerate(spec.flows):
@@ -77,7 +79,7 @@ def split_flows(
         for stage, m in enumerate(through):
             alive = {o: {i: share for i, share in shares[k, stage, o].items() if i in capacity[m]} for o in origins}
             wide = most_sites is not None and max(map(len, alive.values())) > most_sites
-            if wide and problem.functions[m] in pooled:
+            if problem.functions[m] in pooled and (wide or (all_dealt and len(capacity[m]) > (most_sites or 0))):
                 splits = {origin: {ALL_SITES: WEIGHT_SUM} for origin in origins}
             else:
                 splits = {o: _weights(problem, _largest(alive[o] or capacity[m], most_sites)) for o in origins}

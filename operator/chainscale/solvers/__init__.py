@@ -1,11 +1,12 @@
 """Convex programs and LPs."""
 
 from chainscale.solvers.bound import offline_bound
-from chainscale.solvers.dealing import can_deal, deals_all, dealt, dealt_where_wide
+from chainscale.solvers.dealing import as_if_dealt, can_deal, dealing_pays, deals_for_free, dealt, dealt_where_wide
 from chainscale.solvers.entropy import Curve
 from chainscale.solvers.layers import network_is_free
 from chainscale.solvers.mixing import can_mix, mixed, mixed_noise, mixes_for_free
 from chainscale.solvers.moves import moves_matter
+from chainscale.solvers.overlap import overlapping_noise, separate_noise
 from chainscale.solvers.placer import Placement, Placer
 from chainscale.solvers.router import Router
 from chainscale.solvers.splits import cut
@@ -17,10 +18,12 @@ __all__ = [
     "Placement",
     "Placer",
     "Router",
+    "as_if_dealt",
     "can_deal",
     "can_mix",
     "cut",
-    "deals_all",
+    "dealing_pays",
+    "deals_for_free",
     "dealt",
     "dealt_where_wide",
     "mixed",
@@ -29,4 +32,6 @@ __all__ = [
     "moves_matter",
     "network_is_free",
     "offline_bound",
+    "overlapping_noise",
+    "separate_noise",
 ]

@@ -4,33 +4,42 @@ from collections.abc import Callable
 
 import numpy as np
 
-from chainscale.model import Floats, Problem, Routing
+from chainscale.model import Floats, Ints, Problem, Routing, SiteRoom, end_prices
 from chainscale.solvers.layers import network_is_free
 from chainscale.solvers.lp import Mask
+from chainscale.solvers.overlap import overlapping_noise
 from chainscale.solvers.spread import FEW_SITES, spread
 
-MOST_SHARES = 1024  # flows times sites: with more, steps slow down and the saved state grows large
-MOST_PRICED_SITES = 100  # likewise, as a dealt flow then has a route between every two of them
+MOST_ROUTES = 40_000  # with more, steps slow down and the saved state grows large
 
 
 def can_deal(problem: Problem) -> bool:
     """A Service knows nothing of a replica's size."""
     if not (problem.through_gateway and problem.whole_splits) or np.ptp(problem.capacity, axis=1).any():
         return False
-    return len(problem.sites) <= MOST_PRICED_SITES or network_is_free(problem)
+    return bool(problem.stages.max() * _routes_of_a_stage(problem, len(problem.sites)) <= MOST_ROUTES)
 
 
-def deals_all(problem: Problem, sites: int) -> bool:
-    """Whether noisy flows are all dealt where a function is at so many `sites`. Their noise then cancels in full."""
-    return FEW_SITES < sites <= MOST_SHARES // len(problem.flows) and network_is_free(problem) and can_deal(problem)
+def deals_for_free(problem: Problem, replicas: Ints) -> bool:
+    """Whether all flows are dealt, at no network cost. Their noise then cancels in full."""
+    return network_is_free(problem) and _can_deal_all(problem, replicas)
+
+
+def dealing_pays(problem: Problem, replicas: Ints, rates: Floats, site_room: SiteRoom) -> bool:
+    """Whether the network of dealing all flows costs less than the noise that overlapping them would leave."""
+    if not _can_deal_all(problem, replicas):
+        return False
+    together = np.linalg.norm(problem.usage * site_room.noise, axis=1)
+    apart = np.minimum(together * overlapping_noise(replicas), problem.usage @ site_room.noise)
+    return bool(_network_cost(problem, replicas, rates) < site_room.price @ (apart - together))
 
 
 def dealt(problem: Problem, replicas: Floats, flows: Mask | None = None) -> Routing:
-    """Of these `flows` [K], or all. A Service takes a request from any site to any other, which matters if that is priced."""
+    """Of these `flows` [K], or all. A request's next site is a matter of chance, which counts where hops are priced."""
     flows = np.ones(len(problem.flows), bool) if flows is None else flows
-    even = spread(problem, replicas, 1.0 * flows, len(problem.sites))
+    even = spread(problem, replicas, flows.astype(float), len(problem.sites))
     if network_is_free(problem):
-        return Routing.blend((even, 1.0 * flows))
+        return Routing.blend((even, flows.astype(float)))
     flow, stage = np.nonzero((problem.stage_function >= 0) & flows[:, None])
     after = even.by_flow(problem)[problem.stage_function[flow, stage], flow]
     before = np.where(stage[:, None] > 0, np.roll(after, 1, axis=0), np.arange(after.shape[1]) == 0)
@@ -50,3 +59,31 @@ def dealt_where_wide(
         rest = routing if wide.all() else route(replicas * left[:, None], rates * ~wide)
         routing = Routing.blend((dealt(problem, replicas, wide), 1.0), (rest, 1.0 * ~wide))
     return routing
+
+
+def as_if_dealt(problem: Problem, routing: Routing) -> bool:
+    """Whether all flows use the sites in the same shares, and no price depends on the way between them."""
+    shares = routing.by_flow(problem)
+    apart = np.abs(shares - shares.max(1, keepdims=True))[problem.usage > 0]
+    return network_is_free(problem) and bool(apart.max() < 1e-9)
+
+
+def _can_deal_all(problem: Problem, replicas: Ints) -> bool:
+    sites = int(np.count_nonzero(replicas, axis=1).max())
+    if sites <= FEW_SITES or not can_deal(problem):
+        return False
+    return bool(problem.stages.sum() * _routes_of_a_stage(problem, sites) <= MOST_ROUTES)
+
+
+def _routes_of_a_stage(problem: Problem, sites: int) -> int:
+    return 2 * sites if network_is_free(problem) else sites**2
+
+
+def _network_cost(problem: Problem, replicas: Ints, rates: Floats) -> float:
+    """What `dealt` costs an hour in network and delay, without listing its routes."""
+    along = (replicas / np.maximum(replicas.sum(1, keepdims=True), 1))[problem.stage_function]
+    entering, leaving = end_prices(problem, rates)
+    ends = along[:, 0] * entering + along[np.arange(len(rates)), problem.stages - 1] * leaving
+    fees, ms = ((along[:, :-1] @ table * along[:, 1:]).sum(2) for table in (problem.hop_cost, problem.latency))
+    hops = rates[:, None] * problem.stage_scale[:, 1:-1] * fees + problem.delay_cost[:, None] * ms
+    return float(ends.sum() + hops[problem.stage_function[:, 1:] >= 0].sum())

@@ -8,7 +8,7 @@ Beyond FEW_SITES, the flows of the stream only overlap.
 import numpy as np
 
 from chainscale.model import Floats, Ints, Problem, Routing, SiteRoom, end_prices
-from chainscale.solvers.dealing import deals_all
+from chainscale.solvers.dealing import deals_for_free
 from chainscale.solvers.layers import network_is_free
 from chainscale.solvers.overlap import overlapped
 from chainscale.solvers.spread import FEW_SITES, spread
@@ -19,8 +19,8 @@ _SLIVER = 1e-3  # of each flow stays in the stream while the parts are chosen, s
 
 def mixes_for_free(problem: Problem, replicas: Ints) -> bool:
     """Whether every flow can use every replica, in the same shares and at no network cost."""
-    sites = int(np.count_nonzero(replicas, axis=1).max())
-    return network_is_free(problem) and (sites <= FEW_SITES or deals_all(problem, sites))
+    few = np.count_nonzero(replicas, axis=1).max() <= FEW_SITES
+    return network_is_free(problem) if few else deals_for_free(problem, replicas)
 
 
 def can_mix(problem: Problem, replicas: Ints) -> bool:

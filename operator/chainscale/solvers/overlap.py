@@ -5,7 +5,8 @@ Each flow is widened from its own sites to those of its neighbours, as far as a 
 
 import numpy as np
 
-from chainscale.model import Floats, Problem, Routing
+from chainscale.model import Floats, Ints, Problem, Routing
+from chainscale.solvers.spread import FEW_SITES
 
 ROUNDS = 50
 UNEVEN = 1e-3  # the most by which a site's load may rise
@@ -27,6 +28,18 @@ def overlapped(problem: Problem, shares: Floats, rates: Floats, few: int) -> Rou
     rise = (load[:, None] @ wide / (size + _NOTHING)).max() - 1
     part = UNEVEN / max(rise, UNEVEN)
     return least_crossing(problem, part * wide + (1 - part) * shares)
+
+
+def separate_noise(capacity: Floats | Ints) -> Floats:
+    """[M] The sum of the sites' noise over that of one site, if each of `capacity` [M, I] has flows of its own."""
+    noise: Floats = np.sqrt(capacity / (capacity.sum(1, keepdims=True) + 1e-300)).sum(1)
+    return noise
+
+
+def overlapping_noise(capacity: Floats | Ints) -> Floats:
+    """[M] The same, if each flow covers as many sites as it may."""
+    noise: Floats = np.maximum(separate_noise(capacity) / np.sqrt(FEW_SITES), 1)
+    return noise
 
 
 def _windows(shares: Floats, load: Floats, size: Floats, few: int) -> Floats:
