@@ -135,9 +135,12 @@ class World:
     def pods(self):
         return {name for name, pod in self.api.all("pods").items() if "deletionTimestamp" not in pod["metadata"]}
 
+    @property
+    def ready_pods(self):
+        return [pod for name in self.pods if _ready(pod := self.api.all("pods")[name])]
+
     def placement(self, name="fw"):
-        pods = [self.api.all("pods")[pod] for pod in self.pods]
-        return Counter(_label(pod, "site") for pod in pods if _label(pod, "function") == name and _ready(pod))
+        return Counter(_label(pod, "site") for pod in self.ready_pods if _label(pod, "function") == name)
 
     def events(self):
         return [event["reason"] for event in self.api.all("events").values()]
@@ -224,14 +227,15 @@ class World:
         if config := self.api.all("configmaps").get("weights"):
             flow = json.loads(config["data"]["routing.json"])["flows"][0]
             return _document_steps(token or (json.dumps(flow), 0, None))
-        steps = []
-        for versions in self._rules.values():
+        rules = self.rules_in_force()
+        return [(service, later) for _, matched, steps in rules if matched == token for service, later, _ in steps]
+
+    def rules_in_force(self):
+        """Of each: its route, the token that it matches, and its backends as (Service, token, weight)."""
+        for name, versions in self._rules.items():
             for rule in next(rules for since, rules in reversed(versions) if since <= now()) or []:
-                if next((header["value"] for header in rule["matches"][0].get("headers", [])), None) == token:
-                    for backend in rule["backendRefs"]:
-                        change = backend["filters"][0]["requestHeaderModifier"]
-                        steps.append((backend["name"], change["set"][0]["value"] if "set" in change else None))
-        return steps
+                matched = next((header["value"] for header in rule["matches"][0].get("headers", [])), None)
+                yield name, matched, [(one["name"], _token_set(one), one["weight"]) for one in rule["backendRefs"]]
 
     def _send_requests(self):
         """One down every branch. Each spends a tick in each function."""
@@ -263,6 +267,11 @@ class World:
 
     def orders(self):
         return {tuple(function for function, _ in path) for path in self.paths}
+
+
+def _token_set(backend):
+    change = backend["filters"][0]["requestHeaderModifier"]
+    return change["set"][0]["value"] if "set" in change else None
 
 
 def _document_steps(token):
