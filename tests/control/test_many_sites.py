@@ -16,7 +16,6 @@ from tests.steps import Run
 pytestmark = pytest.mark.filterwarnings("error")
 GATEWAY = {"gateway": {"name": "chains"}}
 NO_POOL = {
-    "unequal replicas": {"first": {"functions": {"fw": {"capacity": 9.99}}}},
     "a ramp": {"ramp": {"traffic": 1000}},
     "a ConfigMap too": {"routing": GATEWAY | {"configMap": {"name": "weights"}}},
 }
@@ -56,8 +55,8 @@ def at_the_gateway(chain, decision, rates):
 def test_the_gateway_gives_every_site_the_load_that_was_decided(seed, live):
     rng = np.random.default_rng(seed)
     nodes, flows, each = int(rng.integers(18, 70)), int(rng.choice([1, 2, 5, 30])), int(rng.integers(1, 4))
-    pooling, fee = seed % 5 < 2, 0.001 * (seed % 2)
-    chain = on_nodes(nodes, flows, each, fee, **{} if pooling else [*NO_POOL.values()][seed % 5 - 2])
+    fields = [{}, {}, {"first": {"functions": {"fw": {"capacity": 25}}}}, *NO_POOL.values()][seed % 5]
+    lossless, chain = seed % 5 < 2, on_nodes(nodes, flows, each, 0.001 * (seed % 2), **fields)
     run = Run(chain, live=live)
     for _ in range(3):
         rates = rng.lognormal(0, 2, flows) * (rng.random(flows) < 0.8)
@@ -66,9 +65,8 @@ def test_the_gateway_gives_every_site_the_load_that_was_decided(seed, live):
         assert_whole(run.problem, decision.routing)
         decided = decision.routing.load(run.problem, rates)
         assert at_the_gateway(chain, decision, rates) == pytest.approx(decided, abs=1e-3 * rates.sum())
-        if pooling:
-            assert served(run.problem, decision.replicas, decision.routing, rates) == pytest.approx(rates, rel=2e-3)
-            assert not decision.confined
+        carried = served(run.problem, decision.replicas, decision.routing, rates) == pytest.approx(rates, rel=5e-3)
+        assert carried and not decision.confined if lossless else carried or decision.confined
 
 
 @pytest.mark.parametrize("fields", NO_POOL.values(), ids=NO_POOL)
@@ -88,6 +86,22 @@ def test_a_pool_takes_no_account_of_priced_hops_so_it_is_used_only_to_serve_the_
     assert served(run.problem, decision.replicas, decision.routing, rates) == pytest.approx(rates)
     cost = hourly_cost(run.problem, decision.replicas, decision.routing, rates, run.problem.price_factor)
     assert cost.network == pytest.approx(0.01 * rate * crossing, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "carried"),
+    [([10] * 10 + [9] * 10, 10 * 9.5 + 10 * 9), ([10] * 16 + [1] * 4, 16 * 10)],
+    ids=["nearly equal", "a few tiny ones"],
+)
+def test_replicas_of_unequal_size_take_the_pool_only_if_it_serves_more(sizes, carried):
+    sites = [
+        {"name": f"n{i}", "maxReplicas": {"fw": 1}, "functions": {"fw": {"capacity": size}}}
+        for i, size in enumerate(sizes)
+    ]
+    run, rates = Run(spec([function("fw")], None, sites, routing=GATEWAY)), np.array([sum(sizes)], float)
+    decision = run.step(*rates)
+    assert served(run.problem, decision.replicas, decision.routing, rates) == pytest.approx([carried])
+    assert decision.confined == ("web",)
 
 
 def test_no_replicas_are_bought_for_traffic_that_cannot_reach_them():

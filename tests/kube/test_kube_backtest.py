@@ -17,11 +17,7 @@ MINUTES, TICK, CAPACITY = 40, 3.0, {"fw": 8, "ids": 20}
 SITES = {
     "equal nodes": [{"name": name} for name in model.NODES],
     "priced hops": [{"name": name, "transfer": {"out": 0.05}} for name in model.NODES],
-    "small nodes": [{"name": name, "maxReplicas": {"fw": 2}} for name in model.MANY],
-    "small nodes, no pool": [
-        {"name": name, "maxReplicas": {"fw": 1}, "functions": {"ids": {"capacity": 20 + 1e-6 * (name == "a")}}}
-        for name in model.MANY
-    ],
+    "small nodes": [{"name": name, "maxReplicas": {"fw": 1}} for name in model.MANY],
 }
 
 
@@ -86,8 +82,11 @@ def world(monkeypatch):
     return MeteredWorld()
 
 
-@pytest.mark.parametrize("sites", SITES)
-async def test_a_crowd_and_a_jump_cost_and_lose_what_the_backtest_said(world, sites):
+@pytest.mark.parametrize(
+    ("sites", "fields"),
+    [*((sites, {}) for sites in SITES), pytest.param("small nodes", {"ramp": {"traffic": 1000}}, id="no pool")],
+)
+async def test_a_crowd_and_a_jump_cost_and_lose_what_the_backtest_said(world, sites, fields):
     minute = np.arange(MINUTES + 1)[:, None]
     crowd = np.interp(minute, [5, 20, 25, 35], [60, 160, 160, 60]) * np.where(minute == 22, 1.6, 1)
     world.rates = np.hstack([crowd, 0 * crowd + 15]) * np.random.default_rng(0).lognormal(0, 0.05, (MINUTES + 1, 2))
@@ -95,7 +94,7 @@ async def test_a_crowd_and_a_jump_cost_and_lose_what_the_backtest_said(world, si
     flows = [chains.flow(f"f{k}", query=str(k), hostnames=[f"f{k}.test"], source="ab"[k]) for k in range(2)]
     for name in model.MANY:
         world.api.put("nodes", model.node(name))
-    raw = chains.raw_spec(functions, flows, SITES[sites], routing=model.ROUTINGS["gateway"])
+    raw = chains.raw_spec(functions, flows, SITES[sites], routing=model.ROUTINGS["gateway"], **fields)
     world.api.put("servicechains", {"metadata": {"name": "web"}, "spec": raw})
     await world.start()
     await world.run(60 * MINUTES)

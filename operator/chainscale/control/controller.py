@@ -170,8 +170,7 @@ class Controller:
         lost = spilled = 0.0
         if state.routing is not None and serving is not None and provided is not None:
             lost = _lost(problem, serving, state.routing, rates)
-            # No headroom could save what a split cannot reach.
-            if lost and not self._split_limit.confined(serving, state.routing, self._last_rates(state), rates):
+            if lost and not self._split_limit.beyond_headroom(serving, state.routing, self._last_rates(state), rates):
                 spilled = max(0.0, lost - pooled_loss(problem, provided, rates))
         forecast = forecaster.observe(state.forecast, seen.time, rates, provided, spilled, serving)
         target = forecaster.target(forecast)

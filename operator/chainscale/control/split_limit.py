@@ -27,24 +27,36 @@ class SplitLimit:
         return self.deals and deals_for_free(self._problem, serving)
 
     def kept(self, route: Callable[[Floats, Floats], Routing], replicas: Floats, rates: Floats) -> Routing:
-        """What `route` makes of these. A wide split is cut if that loses nothing, or if its flow cannot be dealt."""
+        """What `route` makes of these. A wide split is cut, unless dealing its flow serves more."""
         problem, routing = self._problem, route(replicas, rates)
         if not self.exceeded(routing):
             return routing
         narrow = cut(problem, routing, MAX_BACKENDS, replicas * problem.capacity, rates)
-        before, after = (served(problem, replicas, one, rates).sum() for one in (routing, narrow))
-        if self.deals and after < before * (1 - 1e-9):
-            return dealt_where_wide(problem, replicas, rates, route)
+
+        def serves_more(other: Routing) -> bool:
+            more, least = (served(problem, replicas, one, rates).sum() for one in (other, narrow))
+            return bool(more > least * (1 + 1e-9))
+
+        if (
+            self.deals
+            and serves_more(routing)
+            and serves_more(even := dealt_where_wide(problem, replicas, rates, route))
+        ):
+            return even
         return narrow
+
+    def beyond_headroom(self, serving: Ints, routing: Routing, routed: Floats, rates: Floats) -> bool:
+        """Whether `routing`, which was chosen for `routed`, loses what no further replica could have been given."""
+        return not self.deals and bool(self.confined(serving, routing, routed, rates))
 
     def confined(self, serving: Ints, routing: Routing, rates: Floats, demand: Floats) -> tuple[str, ...]:
         """The flows that overload a full split while other sites have room, or that no split could give `demand`."""
-        if not self._binds or self.deals:
+        if not self._binds:
             return ()
         problem = self._problem
         capacity, load = serving * problem.capacity, routing.load(problem, rates)
         in_one_split, entry = np.sort(capacity)[:, -MAX_BACKENDS:].sum(1), problem.stage_function[:, 0]
-        confined = np.minimum(demand, capacity.sum(1)[entry]) > in_one_split[entry] * _EXACT
+        confined = (np.minimum(demand, capacity.sum(1)[entry]) > in_one_split[entry] * _EXACT) & (not self.deals)
         full = (np.bincount(routing.split) >= MAX_BACKENDS)[routing.split]
         room_elsewhere = (load * _EXACT < capacity).any(1) & (np.count_nonzero(serving, axis=1) > MAX_BACKENDS)
         needless = (load > capacity * _EXACT) & room_elsewhere[:, None]
@@ -54,6 +66,6 @@ class SplitLimit:
 
 def confinement_advice(flow: str) -> str:
     return (
-        f"flow {flow} needs a split over more than the {MAX_BACKENDS} sites that a route takes, "
-        "so the largest carry it all: use a coarser placement.topologyKey, such as topology.kubernetes.io/zone"
+        f"flow {flow} needs a split over more than the {MAX_BACKENDS} sites that a route takes, so some replicas "
+        "get too much of it: use a coarser placement.topologyKey, such as topology.kubernetes.io/zone"
     )

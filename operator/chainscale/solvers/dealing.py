@@ -11,13 +11,12 @@ from chainscale.solvers.overlap import overlapping_noise
 from chainscale.solvers.spread import FEW_SITES, spread
 
 MOST_ROUTES = 40_000  # with more, steps slow down and the saved state grows large
+_SLIVER = 0.01  # of a full site: the other flows must still lead somewhere
 
 
 def can_deal(problem: Problem) -> bool:
-    """A Service knows nothing of a replica's size."""
-    if not (problem.through_gateway and problem.whole_splits) or np.ptp(problem.capacity, axis=1).any():
-        return False
-    return bool(problem.stages.max() * _routes_of_a_stage(problem, len(problem.sites)) <= MOST_ROUTES)
+    routes = int(problem.stages.max()) * _routes_of_a_stage(problem, len(problem.sites))
+    return problem.through_gateway and problem.whole_splits and routes <= MOST_ROUTES
 
 
 def deals_for_free(problem: Problem, replicas: Ints) -> bool:
@@ -37,7 +36,8 @@ def dealing_pays(problem: Problem, replicas: Ints, rates: Floats, site_room: Sit
 def dealt(problem: Problem, replicas: Floats, flows: Mask | None = None) -> Routing:
     """Of these `flows` [K], or all. A request's next site is a matter of chance, which counts where hops are priced."""
     flows = np.ones(len(problem.flows), bool) if flows is None else flows
-    even = spread(problem, replicas, flows.astype(float), len(problem.sites))
+    pooled = np.count_nonzero(replicas, axis=1, keepdims=True) > FEW_SITES
+    even = spread(problem, replicas / np.where(pooled, problem.capacity, 1), flows.astype(float), len(problem.sites))
     if network_is_free(problem):
         return Routing.blend((even, flows.astype(float)))
     flow, stage = np.nonzero((problem.stage_function >= 0) & flows[:, None])
@@ -55,9 +55,9 @@ def dealt_where_wide(
     routing, wide = route(replicas, rates), np.zeros(len(rates), bool)
     while len(more := routing.flow[(np.bincount(routing.split) > FEW_SITES)[routing.split] & ~wide[routing.flow]]):
         wide[more] = True
-        left = (problem.usage @ (rates * ~wide) + 1e-12) / (problem.usage @ rates + 1e-12)
-        rest = routing if wide.all() else route(replicas * left[:, None], rates * ~wide)
-        routing = Routing.blend((dealt(problem, replicas, wide), 1.0), (rest, 1.0 * ~wide))
+        even = dealt(problem, replicas, wide)
+        left = np.maximum(replicas - even.load(problem, rates) / problem.capacity, _SLIVER * replicas)
+        routing = even if wide.all() else Routing.blend((even, 1.0), (route(left, rates * ~wide), 1.0 * ~wide))
     return routing
 
 
@@ -65,12 +65,17 @@ def as_if_dealt(problem: Problem, routing: Routing) -> bool:
     """Whether all flows use the sites in the same shares, and no price depends on the way between them."""
     shares = routing.by_flow(problem)
     apart = np.abs(shares - shares.max(1, keepdims=True))[problem.usage > 0]
-    return network_is_free(problem) and bool(apart.max() < 1e-9)
+    return network_is_free(problem) and _equal_sizes(problem) and bool(apart.max() < 1e-9)
+
+
+def _equal_sizes(problem: Problem) -> bool:
+    """A Service knows nothing of a replica's size, so it fills the small ones first."""
+    return not np.ptp(problem.capacity, axis=1).any()
 
 
 def _can_deal_all(problem: Problem, replicas: Ints) -> bool:
     sites = int(np.count_nonzero(replicas, axis=1).max())
-    if sites <= FEW_SITES or not can_deal(problem):
+    if sites <= FEW_SITES or not (can_deal(problem) and _equal_sizes(problem)):
         return False
     return bool(problem.stages.sum() * _routes_of_a_stage(problem, sites) <= MOST_ROUTES)
 
