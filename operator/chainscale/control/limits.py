@@ -6,7 +6,7 @@ import numpy as np
 
 from chainscale.control.packing import repack
 from chainscale.model import Floats, Ints, Problem
-from chainscale.model.room import SLACK, TRACE, most_at_one_site, over_budget, room_left, share_cap
+from chainscale.model.room import SLACK, TRACE, cover, most_at_one_site, over_budget, room_left, share_cap
 from chainscale.solvers import FEW_SITES, network_is_free
 
 MOST_REPLICAS = 1_000_000  # at one site; keeps an absurd rate within what a Deployment can state
@@ -102,10 +102,6 @@ class Limits:
     def _most_at_one_site(self, total: Ints) -> Floats:
         return most_at_one_site(self.problem.max_site_share, total)
 
-    def _cover(self, counts: Ints) -> Floats:
-        cover: Floats = (counts * self.problem.capacity).sum(1) / np.maximum(self.need, 1e-12)
-        return cover
-
     def _fit_budgets(self, counts: Ints) -> None:
         problem = self.problem
         while (over := over_budget(problem, counts)).any():
@@ -114,7 +110,7 @@ class Limits:
             starting = counts[:, i] > self._running[:, i]  # these go first, so that none evicts one that runs
             for preferred in (counts[:, i] > self.lower[:, i], starting, counts.sum(1) > self.fewest):
                 using = using & preferred if (using & preferred).any() else using
-            m = np.where(using, self._cover(counts), -np.inf).argmax()
+            m = np.where(using, cover(problem, counts, self.need), -np.inf).argmax()
             excess = (counts[:, i] @ problem.requests[:, r] - problem.budget[i, r]) / problem.requests[m, r]
             most = counts[m, i] - (self._running[m, i] if starting[m] else 0)
             counts[m, i] -= int(np.clip(excess / (2 * using.sum()), 1, most))
@@ -139,7 +135,11 @@ class Limits:
             wanting &= (room >= 1).any(1)
             if not wanting.any():
                 return
-            m = int(np.where(wanting, np.where(totals < self.fewest, -1, self._cover(counts)), np.inf).argmin())
+            m = int(
+                np.where(
+                    wanting, np.where(totals < self.fewest, -1, cover(problem, counts, self.need)), np.inf
+                ).argmin()
+            )
             i = self._best_site(m, counts, planned, room[m] >= 1)
             stride = min(max(missing[m], self.fewest[m] - totals[m]), problem.max_replicas[m] - totals[m], room[m, i])
             counts[m, i] += max(1, int(stride / 8))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from chainscale.model import Floats, Ints, Problem
-from chainscale.model.room import SLACK, over_budget, room_left
+from chainscale.model.room import SLACK, cover, over_budget, room_left
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class Turns:
         if not full.any():
             return asked
         counts: Ints = np.where(full, np.minimum(asked, self.deployed), asked)
-        for m in self._cover(counts).argsort(kind="stable"):
+        for m in cover(problem, counts, self.need).argsort(kind="stable"):
             counts[m] += room_left(problem, counts, asked)[m].clip(0).astype(np.int64)
         while (sooner := self._out_of_turn(counts, asked)) is not None:
             counts = sooner
@@ -32,10 +32,10 @@ class Turns:
 
     def _out_of_turn(self, counts: Ints, asked: Ints) -> Ints | None:
         """One more start in place of old replicas, given two of three reasons; or None."""
-        problem, cover = self.problem, self._cover(counts)
+        problem, covered = self.problem, cover(self.problem, counts, self.need)
         stuck = not ((counts > self.ready).any(1) & (counts > self.wanted).any(1)).any()
         waiting = np.argwhere(np.minimum(asked, self.wanted) > counts)
-        for m, i in waiting[cover[waiting[:, 0]].argsort(kind="stable")]:
+        for m, i in waiting[covered[waiting[:, 0]].argsort(kind="stable")]:
             sooner = counts.copy()
             sooner[m, i] += 1
             while (over := over_budget(problem, sooner)[i]).any():
@@ -46,13 +46,9 @@ class Turns:
             # A chain carries what its shortest function does, so the others lose nothing by being as short.
             enough = min(self._spare(counts)[m], 0) - SLACK
             harmless = (self._spare(np.minimum(sooner, self.ready)) >= enough)[(sooner < counts).any(1)].all()
-            if sum((cover[m] < 1 - SLACK, harmless, stuck)) >= 2 or counts[m].sum() < problem.min_replicas[m]:
+            if sum((covered[m] < 1 - SLACK, harmless, stuck)) >= 2 or counts[m].sum() < problem.min_replicas[m]:
                 return sooner
         return None
-
-    def _cover(self, counts: Ints) -> Floats:
-        cover: Floats = ((counts * self.problem.capacity).sum(1) + 1e-100) / (self.need + 1e-100)
-        return cover
 
     def _spare(self, counts: Ints) -> Floats:
         """[M] What they could carry beyond the load, as a share of it."""

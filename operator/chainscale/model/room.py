@@ -29,6 +29,12 @@ def over_budget(problem: Problem, counts: Floats | Ints) -> np.ndarray:
     return over
 
 
+def cover(problem: Problem, counts: Ints, need: Floats) -> Floats:
+    """[M] Their capacity as a multiple of `need`. No replicas just cover no need."""
+    multiple: Floats = ((counts * problem.capacity).sum(1) + 1e-100) / (need + 1e-100)
+    return multiple
+
+
 def most_at_one_site(share: float, total: Floats | Ints) -> Floats:
     """Of `total` replicas: the `share`, rounded up."""
     most: Floats = np.ceil(share * total - SLACK)
