@@ -104,6 +104,13 @@ def test_replicas_of_unequal_size_take_the_pool_only_if_it_serves_more(sizes, ca
     assert decision.confined == ("web",)
 
 
+@pytest.mark.parametrize(("fields", "sites"), [({}, 24), (NO_POOL["a ramp"], 16)], ids=["pool", "no pool"])
+def test_running_replicas_are_gathered_at_sixteen_sites_only_for_want_of_a_pool(fields, sites):
+    run, deployed = Run(on_nodes(24, each=2, **fields)), np.array([[1] * 24, [1] * 12 + [0] * 12])
+    run.step(240, deployed=deployed)
+    assert np.count_nonzero(run.state.settled[0]) == sites
+
+
 def test_no_replicas_are_bought_for_traffic_that_cannot_reach_them():
     rates = np.full((120, 1), 200.0)
     cut, pooled = (

@@ -7,7 +7,7 @@ import numpy as np
 from chainscale.control.packing import repack
 from chainscale.model import Floats, Ints, Problem
 from chainscale.model.room import SLACK, TRACE, cover, most_at_one_site, over_budget, room_left, share_cap
-from chainscale.solvers import FEW_SITES, network_is_free
+from chainscale.solvers import FEW_SITES, deals_for_free, network_is_free
 
 MOST_REPLICAS = 1_000_000  # at one site; keeps an absurd rate within what a Deployment can state
 
@@ -168,12 +168,14 @@ class Limits:
         if not scattered.any() or not network_is_free(problem):
             return
         equal = (np.ptp(problem.running * self.prices, axis=1) == 0) & (np.ptp(problem.capacity, axis=1) == 0)
+        # Where a pool reaches them all, that is not worth a start.
+        staying = self.lower + np.minimum(counts, self._running) * deals_for_free(problem, counts)
         for m in np.flatnonzero(scattered & equal).tolist():
             large, small = np.split(np.argsort(-counts[m], kind="stable"), [FEW_SITES])
             cap = self._most_at_one_site(counts[m].sum())
             room = np.minimum(room_left(problem, counts, self.upper)[m], cap - counts[m]).clip(0)[large]
             moving = counts[m, small].sum()
-            if moving <= room.sum() and not self.lower[m, small].any():
+            if moving <= room.sum() and not staying[m, small].any():
                 room = np.minimum(room, moving)
                 counts[m, large] += np.clip(moving - (room.cumsum() - room), 0, room).astype(np.int64)
                 counts[m, small] = 0
