@@ -89,7 +89,7 @@ def compared(seed, kind, series, step):
     firsts = rng.integers(len(series) - rows + 1, size=len(problem.flows))
     rates = np.column_stack([series[first : first + rows, 0] * rng.uniform(0.3, 1) for first in firsts])
     rates = rates / rates.mean() * (RATE / len(firsts))
-    # The HPA is given room, since its pods are dealt out more crudely than a scheduler would pack them.
+    # The HPA is given room: where hops are priced, its pods are dealt out more crudely than a scheduler would.
     roomy = Scenario.regular(problem, rates, step)
     best = best_within_share(hpa_setups(roomy) + fewest_site_setups(roomy), problem.unserved_target)
     scenario = Scenario.regular(on_full_nodes(problem, rates), rates, step) if kind.nodes else roomy

@@ -205,3 +205,13 @@ def test_the_floor_is_exact_when_nothing_varies_or_binds(rich):
     assert scenario_bound(steady, Timing.LIVE, 1).cost == pytest.approx(
         scenario_bound(steady, Timing.LIVE).cost, rel=1e-4
     )
+
+
+@pytest.mark.parametrize(("price", "rate", "fits"), [(1, 40, True), (1, 41, False), (2, 40, False)])
+def test_among_equal_nodes_a_scheduler_finds_the_room_that_there_is(price, rate, fits):
+    sites = [{"name": "small", "resources": {"pods": 1}}, {"name": "large", "resources": {"pods": 7}}]
+    sites[0]["priceFactor"] = price
+    chain = problem([function("firewall"), function("ids")], None, sites)
+    peak = peak_provisioning(Scenario.regular(chain, np.full((4, 1), float(rate)), 900))
+    assert (peak is not None) == fits
+    assert not fits or (peak.layout, peak.score.cost) == ("spread", pytest.approx(8))

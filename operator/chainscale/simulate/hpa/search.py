@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chainscale.model import Floats, Ints, Problem
-from chainscale.model.room import most_at_one_site
+from chainscale.model.room import fitting, most_at_one_site
 from chainscale.simulate.hpa.autoscaler import Counts, autoscale, ready_counts
 from chainscale.simulate.hpa.layouts import Layout, fewest_sites, layouts
 from chainscale.simulate.scenario import TICK, Scenario, Timing, startup_ticks
 from chainscale.simulate.score import COST_KINDS, Score, within_limits
+from chainscale.solvers import network_is_free
 
 UTILIZATIONS = np.arange(0.2, 0.99, 0.02)
 WINDOWS = (300, 900, 3600)  # seconds; the first is Kubernetes' default
@@ -138,6 +139,7 @@ class _Grid:
         self._scenario, self._price_rows = scenario, timeline.price_row[segments]
         self._opens_segment = np.diff(segments, prepend=-1) > 0
         self._offered = scenario.rates.sum(1)[self.rows].sum() * TICK / 3600
+        self._sites_alike = _sites_alike(scenario)
 
     def setup(self, layout: Layout, counts: Counts) -> Setup | None:
         """None if the counts [ticks, C] break a cap."""
@@ -155,7 +157,7 @@ class _Grid:
             part, hours = ticks[max(first - 1, 0) : first + size], lengths[max(first - 1, 0) : first + size].copy()
             hours[0] *= first == 0
             replicas = layout.place(counts[part])
-            if not within_limits(problem, replicas):
+            if not (within_limits(problem, replicas) or (self._sites_alike and _fits_somehow(problem, replicas))):
                 return None
             keeps_share = keeps_share and (share >= 1 or _keeps_share(replicas, share))
             change, prices = np.diff(replicas, axis=0), scenario.prices[self._price_rows[part]][:, layout.sites]
@@ -171,6 +173,20 @@ class _Grid:
         unserved = max(0.0, float(lost / self._offered)) if self._offered else 0.0
         score = Score(**costs, starts=starts, unserved=unserved, within_limits=True)
         return Setup(layout.name, None, None, score, keeps_share)
+
+
+def _sites_alike(scenario: Scenario) -> bool:
+    """Whether it makes no difference to a score where pods run."""
+    problem = scenario.problem
+    tables = problem.capacity, problem.running, problem.startup, problem.shutdown, scenario.prices
+    return network_is_free(problem) and not any(np.ptp(table, axis=1).any() for table in tables)
+
+
+def _fits_somehow(problem: Problem, replicas: Floats) -> bool:
+    """A scheduler passes over a full site, so only the sum of the budgets holds. Gaps between pods are ignored."""
+    totals = replicas.sum(2)
+    most = np.minimum(fitting(problem, problem.budget).sum(1), problem.max_replicas)
+    return bool((totals <= most).all() and (totals @ problem.requests <= problem.budget.sum(0) * (1 + 1e-9)).all())
 
 
 def _keeps_share(replicas: Floats, share: float) -> bool:
