@@ -215,3 +215,9 @@ def test_among_equal_nodes_a_scheduler_finds_the_room_that_there_is(price, rate,
     peak = peak_provisioning(Scenario.regular(chain, np.full((4, 1), float(rate)), 900))
     assert (peak is not None) == fits
     assert not fits or (peak.layout, peak.score.cost) == ("spread", pytest.approx(8))
+
+
+def test_a_layout_on_some_of_the_equal_nodes_has_only_their_room():
+    sites = [{"name": name, "resources": {"pods": pods}} for name, pods in zip("abc", (1, 4, 9), strict=True)]
+    scenario = Scenario.regular(problem(sites=sites, placement={"maxSiteShare": 0.5}), [39.5, 39.5], 60)
+    assert min(setup.utilization for setup in fewest_site_setups(scenario)) == 0.8

@@ -197,6 +197,7 @@ def _at_sites(problem: Problem, sites: Ints) -> Problem:
     """The costs and caps of some of the sites."""
     return replace(
         problem,
+        sites=tuple(problem.sites[i] for i in sites),
         capacity=problem.capacity[:, sites],
         running=problem.running[:, sites],
         startup=problem.startup[:, sites],
