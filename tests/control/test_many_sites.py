@@ -15,7 +15,7 @@ from tests.steps import Run
 
 pytestmark = pytest.mark.filterwarnings("error")
 GATEWAY = {"gateway": {"name": "chains"}}
-NO_POOL = {
+NO_WIDE_SERVICE = {
     "a ramp": {"ramp": {"traffic": 1000}},
     "a ConfigMap too": {"routing": GATEWAY | {"configMap": {"name": "weights"}}},
 }
@@ -33,7 +33,7 @@ def on_nodes(nodes, flows=1, each=1, fee=0, first=(), **fields):
 
 
 def at_the_gateway(chain, decision, rates):
-    """[M, I] The loads that the published weights give, if a pool shares evenly between pods."""
+    """[M, I] The loads that the published weights give, if a wide Service shares evenly between pods."""
     problem, pods = build_problem(chain), decision.replicas
     load = np.zeros(problem.shape)
     published = split_flows(chain, problem, decision.routing, pods, 16, problem.functions).values()
@@ -55,7 +55,7 @@ def at_the_gateway(chain, decision, rates):
 def test_the_gateway_gives_every_site_the_load_that_was_decided(seed, live):
     rng = np.random.default_rng(seed)
     nodes, flows, each = int(rng.integers(18, 70)), int(rng.choice([1, 2, 5, 30])), int(rng.integers(1, 4))
-    fields = [{}, {}, {"first": {"functions": {"fw": {"capacity": 25}}}}, *NO_POOL.values()][seed % 5]
+    fields = [{}, {}, {"first": {"functions": {"fw": {"capacity": 25}}}}, *NO_WIDE_SERVICE.values()][seed % 5]
     lossless, chain = seed % 5 < 2, on_nodes(nodes, flows, each, 0.001 * (seed % 2), **fields)
     run = Run(chain, live=live)
     for _ in range(3):
@@ -69,8 +69,8 @@ def test_the_gateway_gives_every_site_the_load_that_was_decided(seed, live):
         assert carried and not decision.confined if lossless else carried or decision.confined
 
 
-@pytest.mark.parametrize("fields", NO_POOL.values(), ids=NO_POOL)
-def test_without_a_pool_a_backtest_loses_what_sixteen_sites_cannot_carry(fields):
+@pytest.mark.parametrize("fields", NO_WIDE_SERVICE.values(), ids=NO_WIDE_SERVICE)
+def test_without_a_wide_service_a_backtest_loses_what_sixteen_sites_cannot_carry(fields):
     chain, confined = on_nodes(30, **fields), set()
     scenario = Scenario.regular(build_problem(chain), np.full((20, 1), 200.0), 60)
     score = backtest(scenario, chain.algorithm, on_step=lambda _, decision: confined.add(decision.confined))
@@ -79,7 +79,7 @@ def test_without_a_pool_a_backtest_loses_what_sixteen_sites_cannot_carry(fields)
 
 
 @pytest.mark.parametrize(("rate", "crossing"), [(160, 0), (200, 1 - 1 / 20)])
-def test_a_pool_takes_no_account_of_priced_hops_so_it_is_used_only_to_serve_the_traffic(rate, crossing):
+def test_a_wide_service_takes_no_account_of_priced_hops_so_it_is_used_only_to_serve_the_traffic(rate, crossing):
     sites = [{"name": f"n{i}", "maxReplicas": {"fw": 1, "ids": 1}, "transfer": {"out": 0.01}} for i in range(20)]
     run = Run(spec([function("fw"), function("ids")], None, sites, routing=GATEWAY))
     decision, rates = run.step(rate), np.array([rate], float)
@@ -93,7 +93,7 @@ def test_a_pool_takes_no_account_of_priced_hops_so_it_is_used_only_to_serve_the_
     [([10] * 10 + [9] * 10, 10 * 9.5 + 10 * 9), ([10] * 16 + [1] * 4, 16 * 10)],
     ids=["nearly equal", "a few tiny ones"],
 )
-def test_replicas_of_unequal_size_take_the_pool_only_if_it_serves_more(sizes, carried):
+def test_replicas_of_unequal_size_take_the_wide_service_only_if_it_serves_more(sizes, carried):
     sites = [
         {"name": f"n{i}", "maxReplicas": {"fw": 1}, "functions": {"fw": {"capacity": size}}}
         for i, size in enumerate(sizes)
@@ -104,8 +104,8 @@ def test_replicas_of_unequal_size_take_the_pool_only_if_it_serves_more(sizes, ca
     assert decision.confined == ("web",)
 
 
-@pytest.mark.parametrize(("fields", "sites"), [({}, 24), (NO_POOL["a ramp"], 16)], ids=["pool", "no pool"])
-def test_running_replicas_are_gathered_at_sixteen_sites_only_for_want_of_a_pool(fields, sites):
+@pytest.mark.parametrize(("fields", "sites"), [({}, 24), (NO_WIDE_SERVICE["a ramp"], 16)], ids=["wide Service", "none"])
+def test_running_replicas_are_gathered_at_sixteen_sites_only_for_want_of_a_wide_service(fields, sites):
     run, deployed = Run(on_nodes(24, each=2, **fields)), np.array([[1] * 24, [1] * 12 + [0] * 12])
     run.step(240, deployed=deployed)
     assert np.count_nonzero(run.state.settled[0]) == sites
@@ -113,23 +113,23 @@ def test_running_replicas_are_gathered_at_sixteen_sites_only_for_want_of_a_pool(
 
 def test_no_replicas_are_bought_for_traffic_that_cannot_reach_them():
     rates = np.full((120, 1), 200.0)
-    cut, pooled = (
+    cut, whole = (
         backtest(Scenario.regular(build_problem(chain), rates, 60), chain.algorithm)
-        for chain in (on_nodes(60, fee=1e-6, **NO_POOL["a ConfigMap too"]), on_nodes(60))
+        for chain in (on_nodes(60, fee=1e-6, **NO_WIDE_SERVICE["a ConfigMap too"]), on_nodes(60))
     )
-    assert pooled.unserved < 1e-12
-    assert cut.running <= 1.05 * pooled.running
+    assert whole.unserved < 1e-12
+    assert cut.running <= 1.05 * whole.running
 
 
-def test_an_edit_that_ends_the_pool_narrows_the_weights_at_once():
+def test_an_edit_that_ends_the_wide_service_narrows_the_weights_at_once():
     run = Run(on_nodes(20), live=True)
     assert np.bincount(run.step(400).routing.split).max() == 20
-    run.edit(on_nodes(20, **NO_POOL["a ConfigMap too"]))
+    run.edit(on_nodes(20, **NO_WIDE_SERVICE["a ConfigMap too"]))
     assert np.bincount(run.step(400).routing.split).max() == 16
 
 
 def test_a_flow_whose_headroom_is_out_of_reach_is_named_before_it_loses_traffic():
-    chain = on_nodes(30, **NO_POOL["a ConfigMap too"])
+    chain = on_nodes(30, **NO_WIDE_SERVICE["a ConfigMap too"])
     problem, rates = build_problem(chain), np.array([150.0])
     _, decision = Controller(problem, chain.algorithm).step(State(), Observation(0, rates))
     assert served(problem, decision.replicas, decision.routing, rates) == pytest.approx(rates)

@@ -84,7 +84,7 @@ def world(monkeypatch):
 
 @pytest.mark.parametrize(
     ("sites", "fields"),
-    [*((sites, {}) for sites in SITES), pytest.param("small nodes", {"ramp": {"traffic": 1000}}, id="no pool")],
+    [*((sites, {}) for sites in SITES), pytest.param("small nodes", {"ramp": {"traffic": 1000}}, id="no wide Service")],
 )
 async def test_a_crowd_and_a_jump_cost_and_lose_what_the_backtest_said(world, sites, fields):
     minute = np.arange(MINUTES + 1)[:, None]

@@ -56,7 +56,7 @@ def nothing_left_behind(world):
 
 async def play(routing, script):
     world = World()
-    if routing == "pools":
+    if routing == "many nodes":
         await on_many_nodes(world, 180, [function("fw"), function("ids")], settle=15)
     else:
         await world.create([function("fw"), function("ids")], routing=routing, settle=15)
@@ -95,4 +95,4 @@ at_many_nodes = st.one_of(st.tuples(st.just("functions"), resized), disturbances
 def test_nor_on_more_nodes_than_a_rule_can_name(script):
     random.seed(0)
     with asyncio.Runner(loop_factory=VirtualLoop) as runner:
-        runner.run(play("pools", script))
+        runner.run(play("many nodes", script))

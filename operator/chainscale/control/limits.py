@@ -168,7 +168,7 @@ class Limits:
         if not scattered.any() or not network_is_free(problem):
             return
         equal = (np.ptp(problem.running * self.prices, axis=1) == 0) & (np.ptp(problem.capacity, axis=1) == 0)
-        # Where a pool reaches them all, that is not worth a start.
+        # Where a wide Service reaches them all, that is not worth a start.
         staying = self.lower + np.minimum(counts, self._running) * deals_for_free(problem, counts)
         for m in np.flatnonzero(scattered & equal).tolist():
             large, small = np.split(np.argsort(-counts[m], kind="stable"), [FEW_SITES])

@@ -7,9 +7,9 @@ from chainscale.kube import document, workloads
 from chainscale.kube.httproutes import LiveRoutes, route_manifests
 from chainscale.kube.kinds import Json
 from chainscale.kube.names import Owner
-from chainscale.kube.pools import pool_manifests
 from chainscale.kube.rules import Rules, flow_rules
 from chainscale.kube.splits import split_flows
+from chainscale.kube.wide_services import wide_manifests
 from chainscale.model import Problem
 from chainscale.spec import ServiceChain
 from chainscale.spec.routing import MAX_BACKENDS
@@ -30,10 +30,10 @@ def render(chain: ServiceChain, problem: Problem, decision: Decision) -> list[Js
         manifests.append(workloads.disruption_budget(owner, function))
     if spec.routing.gateway:
         rules: Rules = {}
-        pools = pool_manifests(owner, spec, decision)
-        for splits in split_flows(spec, problem, decision.routing, decision.replicas, MAX_BACKENDS, pools).values():
+        wide = wide_manifests(owner, spec, decision)
+        for splits in split_flows(spec, problem, decision.routing, decision.replicas, MAX_BACKENDS, wide).values():
             rules |= flow_rules(owner, spec, splits)
-        manifests += pools.values()
+        manifests += wide.values()
         manifests += route_manifests(owner, spec, rules, LiveRoutes(), {})
     if spec.routing.config_map:
         flows = split_flows(spec, problem, decision.routing, decision.replicas).values()

@@ -14,10 +14,10 @@ from chainscale.kube.census import Census, Replicas
 from chainscale.kube.drain import Drain
 from chainscale.kube.kinds import CONFIG_MAP, DEPLOYMENT, HTTP_ROUTE, SERVICE, Json
 from chainscale.kube.names import ALL_SITES, Owner
-from chainscale.kube.pools import Pools, find_pools, pool_manifests
 from chainscale.kube.publishing import GATEWAY_LAG, GatewayPublisher, Publication, publish_document
 from chainscale.kube.splits import layout, split_flows
 from chainscale.kube.target import Target
+from chainscale.kube.wide_services import WideServices, find_wide_services, wide_manifests
 from chainscale.spec import seconds
 from chainscale.spec.routing import MAX_BACKENDS
 
@@ -61,11 +61,11 @@ class Rollout:
         prepared = partial(_prepared, target, census, overdue)
 
         split = partial(split_flows, spec, problem, target.decision.routing, ready)
-        pools, wanted_pools = find_pools(census), pool_manifests(owner, spec, target.decision)
-        pooled = {f.name for f in spec.functions if owner.workload(spec, f, ALL_SITES) in pools.serving}
-        splits = split(MAX_BACKENDS, pooled) if spec.routing.gateway else {}
-        serving = census.serving | pools.serving
-        routes = self._gateway.step(target, splits, objects[HTTP_ROUTE.name], serving, prepared, now, pools.stand_ins)
+        wide, wanted_wide = find_wide_services(census, target.cells), wide_manifests(owner, spec, target.decision)
+        widened = {f.name for f in spec.functions if owner.workload(spec, f, ALL_SITES) in wide.serving}
+        splits = split(MAX_BACKENDS, widened) if spec.routing.gateway else {}
+        serving = census.serving | wide.serving
+        routes = self._gateway.step(target, splits, objects[HTTP_ROUTE.name], serving, prepared, now, wide.stand_ins)
         known = dict.fromkeys(census.serving, now) if self._reachable_at is None else self._reachable_at
         self._reachable_at = {name: known.get(name, now + ENDPOINT_LAG) for name in census.serving}
         fresh = {name: time for name, time in self._reachable_at.items() if time > now}
@@ -78,16 +78,16 @@ class Rollout:
             )
         manifests = routes.manifests + config.manifests
 
-        if target.frozen or pools.routed & pools.stand_ins.keys():  # a stand-in may have been on its way out
+        if target.frozen or wide.routed & wide.stand_ins.keys():  # a stand-in may have been on its way out
             self._drain = Drain()
         if target.frozen:
             spared = {(kind, name) for kind, named in objects.items() if kind != HTTP_ROUTE.name for name in named}
         else:
             present = {name: replicas.asked for name, replicas in census.replicas.items() if replicas.may_serve}
-            needed = target.replicas | {pool["metadata"]["name"]: 1 for pool in wanted_pools.values()}
-            held = self._drain.hold(needed, present | dict.fromkeys(pools.services, 1), now)
-            manifests += wanted_pools.values()
-            manifests += self._workloads(target, census, pools, held, around.next_hop, now)
+            needed = target.replicas | {service["metadata"]["name"]: 1 for service in wanted_wide.values()}
+            held = self._drain.hold(needed, present | dict.fromkeys(wide.services, 1), now)
+            manifests += wanted_wide.values()
+            manifests += self._workloads(target, census, wide, held, around.next_hop, now)
             spared = {(DEPLOYMENT.name, name) for name in held}
             spared |= {(SERVICE.name, name) for name in {*held, *routes.services, *config.services}}
 
@@ -115,7 +115,13 @@ class Rollout:
         )
 
     def _workloads(
-        self, target: Target, census: Census, pools: Pools, held: Mapping[str, int], next_hop: str | None, now: float
+        self,
+        target: Target,
+        census: Census,
+        wide: WideServices,
+        held: Mapping[str, int],
+        next_hop: str | None,
+        now: float,
     ) -> list[Json]:
         owner, spec = self._owner, target.spec
         manifests = [workloads.disruption_budget(owner, function) for function in spec.functions]
@@ -127,7 +133,7 @@ class Rollout:
                 # A ReplicaSet waits up to 16 minutes between refusals. A changed annotation makes it try at once.
                 deployment["metadata"]["annotations"][RETRY_ANNOTATION] = str(int(now // target.problem.interval))
             manifests.append(service := workloads.service(owner, spec, function, site))
-            if name in census.replicas or not pools.would_misdirect(service):
+            if name in census.replicas or not wide.would_misdirect(service):
                 manifests.append(deployment)
         return manifests
 

@@ -62,7 +62,7 @@ def without_failed(rule: Rule, serving: Collection[str]) -> Rule:
 
 
 def with_stand_ins(rule: Rule, stand_ins: Mapping[str, Mapping[str, int]]) -> Rule:
-    """A pool is alone in its rule. The Services that stand in for it set its token, so no later rule changes."""
+    """A wide Service is alone in its rule. Its stand-ins set its token, so no later rule changes."""
     if rule[0].service not in stand_ins:
         return rule
     return tuple(rule[0]._replace(service=name, weight=weight) for name, weight in stand_ins[rule[0].service].items())

@@ -52,22 +52,23 @@ def split_flows(
     routing: Routing,
     ready: Ints,
     most_sites: int | None = None,
-    pooled: Collection[str] = (),
+    widened: Collection[str] = (),
 ) -> dict[str, FlowSplits]:
     """By flow, leaving out those that pass a function with no ready replica.
 
     `routing` may be older than `ready`: a site that has since lost its replicas hands its share to the others.
-    A split over more than `most_sites` is of a flow that was dealt evenly: it takes the pool, if one is `pooled`.
+    A split over more than `most_sites` is of a flow that was dealt evenly. It goes to the wide Service of a function
+    that is `widened`, and is otherwise cut.
     """
     shares: defaultdict[tuple[int, int, str | None], dict[int, float]] = defaultdict(lambda: defaultdict(float))
     columns = (routing.flow, routing.stage, routing.origin, routing.site, routing.share)
     for k, stage, origin, site, share in zip(*(column.tolist() for column in columns), strict=True):
         shares[k, stage, problem.sites[origin] if stage else None][site] = share
-        if pooled:
+        if widened:
             shares[k, stage, ALL_SITES][site] += share
     capacity = [{int(i): float(row[i]) for i in np.flatnonzero(row)} for row in ready * problem.capacity]
     place = {site: i for i, site in enumerate((*problem.sites, ALL_SITES))}
-    all_dealt = bool(pooled) and as_if_dealt(problem, routing)  # then a pool also saves a rule for every site
+    all_dealt = bool(widened) and as_if_dealt(problem, routing)  # then a wide Service also saves a rule for every site
 
     flows = {}
     for k, flow in enumerate(spec.flows):
@@ -79,7 +80,7 @@ def split_flows(
         for stage, m in enumerate(through):
             alive = {o: {i: share for i, share in shares[k, stage, o].items() if i in capacity[m]} for o in origins}
             wide = most_sites is not None and max(map(len, alive.values())) > most_sites
-            if problem.functions[m] in pooled and (wide or (all_dealt and len(capacity[m]) > (most_sites or 0))):
+            if problem.functions[m] in widened and (wide or (all_dealt and len(capacity[m]) > (most_sites or 0))):
                 splits = {origin: {ALL_SITES: WEIGHT_SUM} for origin in origins}
             else:
                 splits = {o: _weights(problem, _largest(alive[o] or capacity[m], most_sites)) for o in origins}

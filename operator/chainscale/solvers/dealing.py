@@ -36,8 +36,8 @@ def dealing_pays(problem: Problem, replicas: Ints, rates: Floats, site_room: Sit
 def dealt(problem: Problem, replicas: Floats, flows: Mask | None = None) -> Routing:
     """Of these `flows` [K], or all. A request's next site is a matter of chance, which counts where hops are priced."""
     flows = np.ones(len(problem.flows), bool) if flows is None else flows
-    pooled = np.count_nonzero(replicas, axis=1, keepdims=True) > FEW_SITES
-    even = spread(problem, replicas / np.where(pooled, problem.capacity, 1), flows.astype(float), len(problem.sites))
+    scattered = np.count_nonzero(replicas, axis=1, keepdims=True) > FEW_SITES
+    even = spread(problem, replicas / np.where(scattered, problem.capacity, 1), flows.astype(float), len(problem.sites))
     if network_is_free(problem):
         return Routing.blend((even, flows.astype(float)))
     flow, stage = np.nonzero((problem.stage_function >= 0) & flows[:, None])

@@ -81,10 +81,7 @@ def cut(problem: Problem, routing: Routing, most: int, room: Floats, rates: Floa
 
 def _rejoined(problem: Problem, routing: Routing, flow: int, stage: int) -> Routing:
     """Leads `flow` on from the sites that it now reaches at `stage`."""
-
-    def part(whole: Routing, *, onward: bool) -> tuple[Routing, float]:
-        return replace(whole, share=whole.share * (((whole.flow == flow) & (whole.stage == stage + 1)) == onward)), 1.0
-
-    return Routing.blend(
-        part(routing, onward=False), part(least_crossing(problem, routing.by_flow(problem)), onward=True)
-    )
+    anew = least_crossing(problem, routing.by_flow(problem))
+    old, new = ((one.flow == flow) & (one.stage == stage + 1) for one in (routing, anew))
+    kept, onward = replace(routing, share=routing.share * ~old), replace(anew, share=anew.share * new)
+    return Routing.blend((kept, 1.0), (onward, 1.0))

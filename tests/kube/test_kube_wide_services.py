@@ -8,7 +8,7 @@ from tests.kube.virtual import now
 from tests.kube.world import function, node, on_many_nodes
 
 
-def pools(world):
+def wide_services(world):
     return world.api.all("services").keys() - world.api.all("deployments").keys()
 
 
@@ -23,7 +23,7 @@ async def reached(world, name="fw"):
 @pytest.mark.parametrize("fee", [0, 0.001])
 async def test_a_crowd_reaches_every_node_and_leaves_nothing_behind(world, fee):
     await on_many_nodes(world, 100, fee=fee)
-    assert not pools(world)
+    assert not wide_services(world)
     world.answers["web"] = 200
     await world.run(30)
     assert len(world.placement()) >= 20
@@ -32,7 +32,7 @@ async def test_a_crowd_reaches_every_node_and_leaves_nothing_behind(world, fee):
     world.edit(functions=[function("fw", replicas={"max": 12})])
     await world.run(40)
     assert await reached(world) == world.placement().keys()
-    assert not pools(world)
+    assert not wide_services(world)
     assert not world.failures
 
 
@@ -47,16 +47,16 @@ async def test_every_function_is_passed_in_order_at_all_its_sites(world, capacit
     assert not world.failures
 
 
-async def test_flows_share_a_pool_and_keep_their_own_ways(world):
+async def test_flows_share_a_wide_service_and_keep_their_own_ways(world):
     flows = [chains.flow(name, query="web", hostnames=[f"{name}.example.com"], through=[*name]) for name in ("xy", "x")]
     await on_many_nodes(world, 90, [function("x"), function("y")], flows=flows)
     assert await reached(world, "x") == world.placement("x").keys()
-    assert len(pools(world)) == 1
+    assert len(wide_services(world)) == 1
     assert world.orders() == {("x", "y"), ("x",)}
     assert not world.failures
 
 
-async def test_a_restart_writes_nothing_and_a_pool_needs_no_operator_to_fail_over(world):
+async def test_a_restart_writes_nothing_and_a_wide_service_needs_no_operator_to_fail_over(world):
     await on_many_nodes(world, 180, settle=60)
     world.stop()
     since = now()
@@ -83,7 +83,35 @@ async def test_no_request_meets_a_pod_of_another_port(world, refused):
     assert not world.failures
 
 
-async def test_a_site_that_was_draining_stays_while_it_stands_in_for_a_pool(world):
+async def test_nor_one_whose_service_is_gone_and_whose_deployment_is_not(world):
+    await on_many_nodes(world, 180)
+    world.api.fault = lambda method, plural, _: 429 if (method, plural) == ("DELETE", "deployments") else None
+    world.edit(functions=[function("fw", port=9090)])
+    await world.run(60)
+    assert {service["spec"]["ports"][0]["port"] for service in world.api.all("services").values()} == {9090}
+    assert not world.failures
+
+
+async def test_a_new_port_does_not_wait_for_a_wide_service_whose_pods_have_all_failed(world):
+    await on_many_nodes(world, 180)
+    world.quota = 0
+    for name in world.pods:
+        world.api.delete("pods", name)
+    await world.run(5)
+    world.edit(functions=[function("fw", port=9090)])
+    await world.run(5)
+    assert 9090 in {
+        deployment["spec"]["template"]["spec"]["containers"][0]["startupProbe"]["tcpSocket"]["port"]
+        for deployment in world.api.all("deployments").values()
+    }
+    world.quota = None
+    await world.run(60)
+    world.failures.clear()
+    assert await reached(world) == world.placement().keys() != set()
+    assert not world.failures
+
+
+async def test_a_site_that_was_draining_stays_while_it_stands_in_for_a_wide_service(world):
     await on_many_nodes(world, 180)
     world.api.put("nodes", node("b", unschedulable=True))
     await world.run(5.5)
@@ -93,18 +121,18 @@ async def test_a_site_that_was_draining_stays_while_it_stands_in_for_a_pool(worl
     assert not world.failures
 
 
-async def test_a_pool_that_is_deleted_by_hand_comes_back(world):
+async def test_a_wide_service_that_is_deleted_by_hand_comes_back(world):
     await on_many_nodes(world, 180)
-    world.api.delete("services", *pools(world))
+    world.api.delete("services", *wide_services(world))
     await world.run(15)
     world.failures.clear()
     assert await reached(world) == world.placement().keys()
     assert not world.failures
 
 
-async def test_a_chain_that_cannot_use_a_pool_says_what_it_loses(world):
+async def test_a_chain_that_cannot_use_a_wide_service_says_what_it_loses(world):
     await on_many_nodes(world, 200, ramp={"traffic": 50})
     assert len(await reached(world)) == 16
     assert world.verdict("CapacitySufficient") == ("False", "TooManySites")
     assert "topologyKey" in world.condition("CapacitySufficient").message
-    assert not pools(world)
+    assert not wide_services(world)
