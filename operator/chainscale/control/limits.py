@@ -135,11 +135,8 @@ class Limits:
             wanting &= (room >= 1).any(1)
             if not wanting.any():
                 return
-            m = int(
-                np.where(
-                    wanting, np.where(totals < self.fewest, -1, cover(problem, counts, self.need)), np.inf
-                ).argmin()
-            )
+            covered = np.where(totals < self.fewest, -1, cover(problem, counts, self.need))
+            m = int(np.where(wanting, covered, np.inf).argmin())
             i = self._best_site(m, counts, planned, room[m] >= 1)
             stride = min(max(missing[m], self.fewest[m] - totals[m]), problem.max_replicas[m] - totals[m], room[m, i])
             counts[m, i] += max(1, int(stride / 8))

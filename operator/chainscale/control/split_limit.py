@@ -18,7 +18,7 @@ class SplitLimit:
         self.deals = self._binds and can_deal(problem)
 
     def exceeded(self, routing: Routing) -> bool:
-        return self._binds and bool(np.bincount(routing.split).max() > MAX_BACKENDS)
+        return self._binds and bool(routing.width.max() > MAX_BACKENDS)
 
     def deals_all(self, serving: Ints, rates: Floats, site_room: SiteRoom | None) -> bool:
         """Whether noisy flows had best all be dealt. `site_room` prices their noise, where hops are priced too."""
@@ -32,18 +32,13 @@ class SplitLimit:
         if not self.exceeded(routing):
             return routing
         narrow = cut(problem, routing, MAX_BACKENDS, replicas * problem.capacity, rates)
-
-        def serves_more(other: Routing) -> bool:
-            more, least = (served(problem, replicas, one, rates).sum() for one in (other, narrow))
-            return bool(more > least * (1 + 1e-9))
-
-        if (
-            self.deals
-            and serves_more(routing)
-            and serves_more(even := dealt_where_wide(problem, replicas, rates, route))
-        ):
-            return even
-        return narrow
+        if not self.deals:
+            return narrow
+        to_beat = served(problem, replicas, narrow, rates).sum() * (1 + 1e-9)
+        if served(problem, replicas, routing, rates).sum() <= to_beat:
+            return narrow
+        even = dealt_where_wide(problem, routing, replicas, rates, route)
+        return even if served(problem, replicas, even, rates).sum() > to_beat else narrow
 
     def beyond_headroom(self, serving: Ints, routing: Routing, routed: Floats, rates: Floats) -> bool:
         """Whether `routing`, which was chosen for `routed`, loses what no further replica could have been given."""
@@ -57,7 +52,7 @@ class SplitLimit:
         capacity, load = serving * problem.capacity, routing.load(problem, rates)
         in_one_split, entry = np.sort(capacity)[:, -MAX_BACKENDS:].sum(1), problem.stage_function[:, 0]
         confined = (np.minimum(demand, capacity.sum(1)[entry]) > in_one_split[entry] * _EXACT) & (not self.deals)
-        full = (np.bincount(routing.split) >= MAX_BACKENDS)[routing.split]
+        full = routing.width >= MAX_BACKENDS
         room_elsewhere = (load * _EXACT < capacity).any(1) & (np.count_nonzero(serving, axis=1) > MAX_BACKENDS)
         needless = (load > capacity * _EXACT) & room_elsewhere[:, None]
         confined[routing.flow[full & needless[routing.function(problem), routing.site]]] = True

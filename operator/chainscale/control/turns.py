@@ -52,5 +52,4 @@ class Turns:
 
     def _spare(self, counts: Ints) -> Floats:
         """[M] What they could carry beyond the load, as a share of it."""
-        spare: Floats = ((counts * self.problem.capacity).sum(1) - self.load) / (self.load + 1e-100)
-        return spare
+        return cover(self.problem, counts, self.load) - 1

@@ -36,8 +36,10 @@ class WideServices:
 
 def wide_manifests(owner: Owner, spec: ChainSpec, decision: Decision) -> dict[str, Json]:
     """By function, for those that may need one."""
+    if not decision.dealt:
+        return {}
     scattered = np.flatnonzero(np.count_nonzero(decision.replicas, axis=1) > MAX_BACKENDS)
-    functions = [spec.functions[m] for m in scattered if decision.dealt]
+    functions = [spec.functions[m] for m in scattered]
     return {function.name: workloads.service(owner, spec, function, ALL_SITES) for function in functions}
 
 
@@ -58,7 +60,7 @@ def find_wide_services(census: Census, current: Collection[str]) -> WideServices
         if ready and alike == members:
             wide.serving.add(name)
         elif ready:
-            largest = sorted(ready, key=lambda key: -census.replicas[key].ready)[:MAX_BACKENDS]
+            largest = sorted(ready, key=lambda key: -ready[key])[:MAX_BACKENDS]
             wide.stand_ins[name] = {key: ready[key] for key in sorted(largest)}
     wide.routed = named & {*wide.serving, *wide.stand_ins}
     return wide

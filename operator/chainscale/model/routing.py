@@ -67,6 +67,11 @@ class Routing:
         return np.unique(self.keys >> _BITS, return_inverse=True)[1]
 
     @cached_property
+    def width(self) -> Ints:
+        """How many sites each route's split names."""
+        return np.bincount(self.split)[self.split]
+
+    @cached_property
     def weight(self) -> Floats:
         """Each route's part of the traffic that leaves its origin."""
         weight: Floats = self.share / np.bincount(self.split, self.share)[self.split]

@@ -49,11 +49,11 @@ def dealt(problem: Problem, replicas: Floats, flows: Mask | None = None) -> Rout
 
 
 def dealt_where_wide(
-    problem: Problem, replicas: Floats, rates: Floats, route: Callable[[Floats, Floats], Routing]
+    problem: Problem, routing: Routing, replicas: Floats, rates: Floats, route: Callable[[Floats, Floats], Routing]
 ) -> Routing:
-    """Deals the flows that `route` cannot keep narrow, and has it route the others over the room that is left."""
-    routing, wide = route(replicas, rates), np.zeros(len(rates), bool)
-    while len(more := routing.flow[(np.bincount(routing.split) > FEW_SITES)[routing.split] & ~wide[routing.flow]]):
+    """Deals the flows that are too wide in `routing`, and has `route` lead the others over the room that is left."""
+    wide = np.zeros(len(rates), bool)
+    while len(more := routing.flow[(routing.width > FEW_SITES) & ~wide[routing.flow]]):
         wide[more] = True
         even = dealt(problem, replicas, wide)
         left = np.maximum(replicas - even.load(problem, rates) / problem.capacity, _SLIVER * replicas)
@@ -63,9 +63,11 @@ def dealt_where_wide(
 
 def as_if_dealt(problem: Problem, routing: Routing) -> bool:
     """Whether all flows use the sites in the same shares, and no price depends on the way between them."""
+    if not (network_is_free(problem) and _equal_sizes(problem)):
+        return False
     shares = routing.by_flow(problem)
     apart = np.abs(shares - shares.max(1, keepdims=True))[problem.usage > 0]
-    return network_is_free(problem) and _equal_sizes(problem) and bool(apart.max() < 1e-9)
+    return bool(apart.max() < 1e-9)
 
 
 def _equal_sizes(problem: Problem) -> bool:

@@ -31,13 +31,8 @@ def narrow(
     hopeless = rates > largest[layers.function[:, 0]] * (1 + 1e-9)  # a flow's first split carries all of it
 
     def too_wide(routing: Routing) -> list[Ints]:
-        _, split, size = np.unique(
-            layers.route_numbers(routing.flow, routing.stage, routing.origin, 0 * routing.site),
-            return_inverse=True,
-            return_counts=True,
-        )
-        wide = (size[split] > most) & ~(hopeless[routing.flow] & (routing.stage == 0))
-        return [np.flatnonzero(split == each) for each in np.unique(split[wide])]
+        wide = (routing.width > most) & ~(hopeless[routing.flow] & (routing.stage == 0))
+        return [np.flatnonzero(routing.split == each) for each in np.unique(routing.split[wide])]
 
     def others(routing: Routing, routes: Ints, by_size: bool) -> Ints:
         flow, stage, origin = routing.flow[routes[:1]], routing.stage[routes[:1]], routing.origin[routes[:1]]
@@ -65,7 +60,7 @@ def cut(problem: Problem, routing: Routing, most: int, room: Floats, rates: Floa
     The functions after it keep their loads.
     """
     rates = rates + _IDLE * (rates.sum() or 1)
-    while (wide := (np.bincount(routing.split) > most)[routing.split]).any():
+    while (wide := routing.width > most).any():
         first = int(wide.argmax())  # routes are sorted, so no earlier stage of its flow is too wide
         flow, stage, origin = routing.flow[first], routing.stage[first], routing.origin[first]
         routes, function = routing.split == routing.split[first], problem.stage_function[flow, stage]
