@@ -121,10 +121,30 @@ def test_a_crowd_at_one_site_is_followed_there():
     assert replicas[-1, 3] * 10 >= 0.9 * rates[-1, 3]
 
 
-def test_the_first_headroom_is_open_to_every_site_when_the_next_look_is_an_hour_away():
-    chain = regions(0.02, interval="1h")
+@pytest.mark.parametrize(("interval", "step"), [("30s", 60), ("30s", 120), ("1m", 60), ("1h", 3600)])
+def test_the_first_headroom_is_open_to_every_site(interval, step):
+    chain = regions(0.02, interval=interval)
     rates = [[100, 100, 100, 100, 100], [100, 125, 90, 120, 100]]
-    assert backtest(Scenario.regular(build_problem(chain), np.array(rates), 3600), chain.algorithm).unserved < 1e-6
+    assert backtest(Scenario.regular(build_problem(chain), np.array(rates), step), chain.algorithm).unserved < 1e-6
+
+
+def test_calm_flows_are_back_at_their_sources_within_half_an_hour():
+    run = Run(regions(0.05), live=True)
+    routing = [run.step(*row) for row in np.repeat(noisy(30, 0.005), 2, axis=0)][-1].routing
+    assert routing.share[routing.site == routing.flow].sum() >= 0.95 * len(SITES)
+
+
+def test_flows_stay_at_their_sources_despite_unknown_noise_where_moving_them_is_dearer_than_spill():
+    run = Run(regions(0.05, costs={"reroute": 1}), live=True)
+    routing = run.step(*[100] * len(SITES)).routing
+    assert routing.share[routing.site == routing.flow].min() >= 0.98
+
+
+def test_wild_flows_are_pooled_on_their_first_change():
+    rates = np.repeat([[100, 100, 100, 100, 100], [150, 40, 170, 30, 45]], [1, 4], axis=0)
+    _, replicas = replayed(regions(0.03), rates)
+    assert np.count_nonzero(replicas[0]) == len(SITES)
+    assert np.count_nonzero(replicas[-1]) == 1
 
 
 @pytest.mark.parametrize(("check", "seconds"), [("15s", 15), ("10s", 10), ("0s", 30)])

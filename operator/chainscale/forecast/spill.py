@@ -25,10 +25,11 @@ from chainscale.solvers import (
 
 # A flow's noise is its mean change between two samples that differ. It grows more slowly than the flow does.
 NOISE_SPAN, NOISE_GROWTH = 80.0, 0.6  # changes, and a power of the level
-LARGEST_CHANGE, LARGEST_FIRST_CHANGE = 5.0, 0.1  # times the noise, or a share of the rate
+LARGEST_CHANGE, LARGEST_FIRST_CHANGE = 5.0, 0.1  # times the noise, or a share of the rate; the first few count in full
 EXPOSURE_SPAN = 200.0  # lead times
-# Where the next look is minutes away, a flow's first change alone could spill days of the budget.
-LONG_WAIT, FIRST_MARGIN, FIRST_SPAN = 60.0, 0.5, 5.0  # seconds; a share of the flow; lead times over which that fades
+# Before its noise is known, one change of a flow could spill hours of the budget, which then buys headroom for a day.
+FIRST_MARGIN = 0.5  # of the flow
+FIRST_CHANGES, FIRST_SPAN = 5.0, 15.0  # changes and lead times over which that fades
 
 TAIL, MOST_ROOM = Tail(power=8.0, width=7.0), 10.0
 
@@ -75,13 +76,13 @@ def observe(
     if not memory:
         memory = {"age": 0.0, "scatter": mix["noise"] / unit, "exposed": _unseen(problem, seconds), "recent": 0.0}
     age, scatter = memory["age"] + seconds, memory["scatter"]
-    usual = np.minimum(change, np.maximum(LARGEST_CHANGE * scatter * unit, LARGEST_FIRST_CHANGE * mix["last"]))
+    largest = np.maximum(LARGEST_CHANGE * scatter * unit, LARGEST_FIRST_CHANGE * mix["last"])
+    usual = np.where(mix["changes"] > FIRST_CHANGES, np.minimum(change, largest), change)
     scatter = scatter + (change > 0) * (usual / unit - scatter) / np.clip(mix["changes"], 1, NOISE_SPAN)
     exposed = bool(change.any()) * _unseen(problem, seconds)
     exposed = _toward(memory["exposed"], exposed, seconds / min(age + lead, EXPOSURE_SPAN * lead))
     recent = _toward(memory["recent"], spilled, seconds / RECENT_SPAN)
-    untried = (mix["changes"] == 0) & (problem.look_period > LONG_WAIT)
-    first = untried * FIRST_MARGIN * np.exp(-age / (FIRST_SPAN * lead)) * mix["level"]
+    first = FIRST_MARGIN * np.exp(-mix["changes"] / FIRST_CHANGES - age / (FIRST_SPAN * lead)) * mix["level"]
     learned = {"scatter": scatter, "noise": scatter * unit, "first": first, "exposed": exposed, "recent": recent}
     return {**memory, **learned, "age": age}
 
@@ -128,8 +129,8 @@ def settle(memory: Memory, problem: Problem, seconds: float, spill: SpillRisk, s
 
 
 def margin(memory: Memory) -> Floats:
-    """[K] The room that is worth its way to another site."""
-    rates: Floats = memory["room"] * memory["noise"] + memory["first"]
+    """[K] The room that is worth its way to another site. Where none is for known noise, none is for unknown."""
+    rates: Floats = memory["room"] * memory["noise"] + np.minimum(memory["room"], 1) * memory["first"]
     return rates
 
 
