@@ -3,7 +3,7 @@
 import json
 from collections import Counter
 
-from e2e.harness import eventually, function, kubectl
+from e2e.harness import eventually, function, holds, kubectl
 from e2e.harness.api import is_live, is_ready, label
 
 ZONE, SLOT = "e2e.chainscale.io/zone", "e2e.chainscale.io/slot"
@@ -56,14 +56,22 @@ def offer_slots(node, count):
     kubectl("patch", "node", node, "--subresource=status", "--type=merge", "--patch", status)
 
 
-def test_functions_take_turns_to_move_between_full_nodes(bench):
-    nodes = first, second, third = bench.nodes[:3]
-    for node in nodes:
+def with_two_slots_each(bench):
+    for node in bench.nodes[:3]:
         bench.callback(offer_slots, node, None)
         offer_slots(node, "2")
-    functions = [function("fw"), function("ids")]
-    for one in functions:
-        one["template"]["spec"]["containers"][0]["resources"] = {"limits": {SLOT: 1}}
+    return bench.nodes[:3]
+
+
+def slotted(name, **fields):
+    one = function(name, **fields)
+    one["template"]["spec"]["containers"][0]["resources"] = {"limits": {SLOT: 1}}
+    return one
+
+
+def test_functions_take_turns_to_move_between_full_nodes(bench):
+    nodes = first, second, third = with_two_slots_each(bench)
+    functions = [slotted("fw"), slotted("ids")]
 
     def preferring(**best):
         def prices(node):
@@ -81,3 +89,29 @@ def test_functions_take_turns_to_move_between_full_nodes(bench):
         eventually(lambda: placed() == ({second: 2}, {third: 2}), "both functions to have moved on by one node")
         traffic.next(15)
     assert "SiteAvoided" not in {event["reason"] for event in chain.events()}
+
+
+def test_a_full_node_keeps_its_pods_through_a_broken_template_and_takes_a_sound_one(bench):
+    cheap, *others = with_two_slots_each(bench)
+    sites = [{"name": cheap}, *({"name": node, "priceFactor": 50} for node in others)]
+    chain = bench.chain([slotted("fw")], sites=sites, placement={"maxSiteShare": 1})
+    eventually(lambda: chain.placement("fw") == {cheap: 2}, "the cheap node to be full")
+    broken = slotted("fw")
+    broken["template"]["spec"]["containers"][0] |= {"image": "localhost/missing:1", "imagePullPolicy": "Never"}
+
+    with chain.settle(fw=2).traffic() as traffic:
+        old, ready = chain.pods(), set()
+        chain.edit(functions=[broken])
+        tried = {"MakingRoom", "SiteAvoided"}
+        eventually(lambda: tried <= {event["reason"] for event in chain.events()}, "a replica to fail elsewhere")
+        holds(lambda: old <= chain.pods(), "the old pods stay", 20)
+
+        def rolled_out():
+            ready.add(chain.ready("fw"))
+            return not old & chain.pods()
+
+        chain.edit(functions=[slotted("fw", stamp="fw2")])
+        eventually(rolled_out, "the old pods to be gone")
+        eventually(lambda: chain.placement("fw") == {cheap: 2}, "the replica that made room to be back")
+        assert {reply.functions for reply in traffic.next(15)} == {("fw2", "app")}
+    assert min(ready) == 2

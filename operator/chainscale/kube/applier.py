@@ -64,7 +64,7 @@ class Applier:
         census, now = self._cluster.census(self._owner), self._clock()
         unanswered = [name for name, route in census.objects[HTTP_ROUTE.name].items() if not verdict(route)]
         self._silent = {name: self._silent.get(name, now + GATEWAY_SILENCE) for name in unanswered}
-        deadlines += [until for until in self._silent.values() if until > now]
+        deadlines += [until for until in (*self._silent.values(), *decider.vacancies.deadlines) if until > now]
         # A pass that a newer decision overtook would report the two mixed.
         if outcome and outcome is cycle.outcome:
             self.situation = Situation(
@@ -107,11 +107,19 @@ class Applier:
             self._wake.set()
         for key in self._writer.failures.keys() - failed:
             self._reporter.complain(self._writer.failures[key].reason, self._writer.failures[key].message)
-        if new := decider.note_setbacks(self._cluster.census(owner), self._writer.taken, now):
-            for message in new:
-                self._reporter.event("SiteAvoided", message, warning=True)
-            self._cycle.hurry()
+        self._note_obstacles(self._cluster.census(owner), now)
         return changes
+
+    def _note_obstacles(self, census: Census, now: float) -> None:
+        decider = self._cycle.decider
+        for message in decider.note_setbacks(census, self._writer.taken, now):
+            self._reporter.event("SiteAvoided", message, warning=True)
+            self._cycle.hurry()
+        caps = decider.vacancies.caps()
+        if move := decider.make_room(census, now):
+            self._reporter.event("MakingRoom", move)
+        if caps != decider.vacancies.caps():  # a replica that cannot be replaced after all is kept before it drains
+            self._cycle.hurry()
 
     async def _reroute(self) -> None:
         try:

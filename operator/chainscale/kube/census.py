@@ -28,6 +28,7 @@ class Replicas:
     trouble: str | None = None  # of the stuck ones
     refused: str | None = None  # why the API server takes no more pods: a quota, or an admission rule
     starting: int = 0  # not ready, and in no trouble so far
+    updating: bool = False  # some pods are still of an earlier template
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ def take_census(objects: Objects, pods: Iterable[Pod], nodes: Mapping[str, Node]
         # A lost node's pods still say that they are ready.
         ready = sum(pod.ready and pod.node in alive for pod in staying[name])
         troubles = sorted(pod.trouble for pod in staying[name] if pod.trouble and not pod.ready)
-        failure = condition(deployment, "ReplicaFailure")
+        failure, status = condition(deployment, "ReplicaFailure"), deployment.get("status") or {}
         replicas[name] = Replicas(
             site=(deployment["metadata"].get("annotations") or {}).get(SITE_ANNOTATION),
             asked=asked,
@@ -95,5 +96,6 @@ def take_census(objects: Objects, pods: Iterable[Pod], nodes: Mapping[str, Node]
             trouble=troubles[0] if troubles else None,
             refused=failure.get("message", "") if failure.get("status") == "True" else None,
             starting=sum(not pod.ready and not pod.trouble for pod in staying[name]),
+            updating=status.get("replicas", 0) > status.get("updatedReplicas", 0),
         )
     return Census(objects, replicas, frozenset(terminating_at))

@@ -16,6 +16,7 @@ from chainscale.kube.readings import Reading
 from chainscale.kube.setbacks import Setbacks
 from chainscale.kube.sites import Survey, alike, survey, with_limits
 from chainscale.kube.target import Target
+from chainscale.kube.vacancies import Vacancies
 from chainscale.model import Floats, Ints, Problem
 from chainscale.spec import ChainSpec
 
@@ -29,7 +30,7 @@ class Decider:
         self.target: Target | None = None
         self.found: Survey | None = None  # the sites of `target`
         self.prices: Floats | None = None
-        self.setbacks = Setbacks()
+        self.setbacks, self.vacancies = Setbacks(), Vacancies()
         self._controller: Controller | None = None
         self._routed: tuple[bytes, bytes] | None = None  # the replicas that the weights were chosen for
         self._lock = asyncio.Lock()
@@ -113,6 +114,17 @@ class Decider:
             for m, i in [target.cells[name]]
         ]
 
+    def make_room(self, census: Census, now: float) -> str | None:
+        """Describes the replica that now moves out of a full site, if one does."""
+        if not (target := self.target) or not self.found or target.frozen:
+            return None
+        failing = {*self.setbacks.active, *self.setbacks.stranded}
+        if not (name := self.vacancies.update(census, self.found, target, failing, now)):
+            return None
+        m, i = target.cells[name]
+        function, site = target.problem.functions[m], target.problem.sites[i]
+        return f"{site} has no room to update {function}, so one replica moves to another site meanwhile"
+
     def unavailable(self) -> dict[str, str]:
         """Why, by site."""
         if not (target := self.target) or not self.found:
@@ -160,10 +172,11 @@ class Decider:
     async def _prepare(self, spec: ChainSpec, census: Census) -> tuple[Controller, Survey, dict[str, tuple[int, int]]]:
         last = self.target
         if last and last.spec is not spec:
-            self.setbacks = Setbacks()  # the edit may be the cure
+            self.setbacks, self.vacancies = Setbacks(), Vacancies()  # the edit may be the cure
         found = self.look(spec, census)
         cells = workload_cells(self._owner, spec, found.problem)
-        caps = {cells[name]: setback.cap for name, setback in self.setbacks.active.items() if name in cells}
+        capped = [(name, setback.cap) for name, setback in self.setbacks.active.items()] + self.vacancies.caps()
+        caps = {cells[name]: cap for name, cap in sorted(capped, reverse=True) if name in cells}  # the lowest wins
         problem = with_limits(found, caps, census.counts(cells, found.problem)[1])
         # A controller keeps warm starts and designs, so it is replaced only if the problem has really changed.
         if self._controller and last and last.spec is spec:
