@@ -391,6 +391,23 @@ def test_zone_from_flag_or_heading(read):
     assert_is_the_trace(read(with_times(EPOCHS), timezone="Europe/Berlin"))
 
 
+@pytest.mark.parametrize(("zone", "bias"), [("Pacific Daylight Time", 420), ("India Standard Time", -330), ("UTC", 0)])
+def test_a_perfmon_heading_gives_the_minutes_behind_utc(read, zone, bias):
+    times = [f"{moment - timedelta(minutes=bias):%m/%d/%Y %H:%M:%S}.000" for moment in MOMENTS]
+    assert_is_the_trace(read(with_times(times, f"(PDH-CSV 4.0) ({zone})({bias})")))
+
+
+@pytest.mark.parametrize(
+    ("heading", "row", "names"),
+    [
+        ("db,time,web,time,api", "7,{0},1,{0},5", ["db", "web", "api"]),
+        ("flow,time,value,flow,time,value", "web,{0},1,api,{0},5", ["web", "api"]),
+    ],
+)
+def test_tables_side_by_side_keep_the_columns_before_their_times(read, heading, row, names):
+    assert list(read("\n".join([heading, *map(row.format, ISO)])).names) == names
+
+
 @settings(max_examples=60, deadline=None, derandomize=True)
 @given(st.data())
 def test_what_is_written_reads_back(tmp_path_factory, data):

@@ -8,10 +8,11 @@ from chainscale.simulate.hpa import Setup, best_hpa, best_within_share, least_un
 from chainscale.simulate.scenario import Scenario, Timing
 from chainscale.simulate.score import Score
 from chainscale.simulate.wording import money, percent, span
+from chainscale.spec.chain import LONGEST_CHECKED_INTERVAL
 
 Json = dict[str, object]
 
-QUICK_INTERVAL = 60.0  # seconds; a longer one is the likeliest cause of a loss
+QUICK_INTERVAL = LONGEST_CHECKED_INTERVAL  # a longer one is the likeliest cause of a loss
 
 
 @dataclass(frozen=True)

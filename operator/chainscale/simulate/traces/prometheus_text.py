@@ -1,11 +1,15 @@
 """Series in the text that Prometheus shows and promtool prints."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from chainscale.errors import InputError
 from chainscale.simulate.traces.options import Reading
 from chainscale.simulate.traces.samples import Samples
+from chainscale.simulate.traces.text import text_lines
+
+Line = tuple[int, str]  # its number, and its text
+Sample = tuple[str, str, str]  # the series, the time and the value
 
 _NAME = r"[a-zA-Z_:][\w:]*"
 _SERIES = rf"(?:{_NAME})?\{{.*?\}}|{_NAME}"
@@ -25,47 +29,42 @@ def is_prometheus_text(text: str) -> bool:
 
 
 def prometheus_samples(text: str, reading: Reading) -> list[Samples]:
-    samples = _listed(text, reading) if _LISTING.match(text[:10_000]) else _dumped(text, reading)
-    if not samples:
-        raise InputError("its samples have no times, as in one scrape. Save the answer of /api/v1/query_range instead.")
-    return samples
-
-
-def _listed(text: str, reading: Reading) -> list[Samples]:
+    is_listing = _LISTING.match(text[:10_000])
     found: dict[str, tuple[list[str], list[str]]] = {}
-    title, skipped = "", []
-    for number, line in _lines(text):
+    skipped: list[int] = []
+    for series, time, value in (_listed if is_listing else _dumped)(_filled_lines(text), skipped):
+        times, values = found.setdefault(series, ([], []))
+        times.append(time)
+        values.append(value)
+    _mention(skipped, reading)
+    if not found:
+        raise InputError("its samples have no times, as in one scrape. Save the answer of /api/v1/query_range instead.")
+    return [Samples(_labels(series) if is_listing else {"series": series}, *cells) for series, cells in found.items()]
+
+
+def _listed(lines: Iterable[Line], skipped: list[int]) -> Iterator[Sample]:
+    title = ""
+    for number, line in lines:
         if sample := _LISTED.fullmatch(line):
             title = sample[1] or title
-            times, values = found.setdefault(title, ([], []))
-            times.append(sample[3])
-            values.append(sample[2])
+            yield title, sample[3], sample[2]
         elif series := _TITLE.fullmatch(line):
             title = series[1] or series[2] or ""
         else:
             skipped.append(number)
-    _mention(skipped, reading)
-    return [Samples(_labels(title), *cells) for title, cells in found.items()]
 
 
-def _dumped(text: str, reading: Reading) -> list[Samples]:
-    found: dict[str, tuple[list[str], list[str]]] = {}
-    skipped = []
-    for number, line in _lines(text):
+def _dumped(lines: Iterable[Line], skipped: list[int]) -> Iterator[Sample]:
+    for number, line in lines:
         if sample := _DUMPED.fullmatch(line):
-            times, values = found.setdefault(sample[1], ([], []))
-            times.append(sample[3])
-            values.append(sample[2])
+            yield sample[1], sample[3], sample[2]
         else:
             skipped.append(number)
-    _mention(skipped, reading)
-    return [Samples({"series": series}, *cells) for series, cells in found.items()]
 
 
-def _lines(text: str) -> Iterator[tuple[int, str]]:
-    for number, match in enumerate(re.finditer(r"[^\n]*\n|[^\n]+", text), 1):
-        if (line := match[0].strip()) and not line.startswith("#"):
-            yield number, line
+def _filled_lines(text: str) -> Iterator[Line]:
+    numbered = enumerate(map(str.strip, text_lines(text)), 1)
+    return ((number, line) for number, line in numbered if line and not line.startswith("#"))
 
 
 def _labels(title: str) -> dict[str, str]:

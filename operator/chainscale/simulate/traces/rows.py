@@ -7,6 +7,7 @@ from itertools import islice
 
 from chainscale.errors import InputError
 from chainscale.simulate.traces.spelling import is_number, is_time, is_written_time
+from chainscale.simulate.traces.text import text_lines
 
 Row = tuple[int, list[str]]  # the line number, and the cells
 
@@ -28,18 +29,13 @@ def split_rows(text: str) -> tuple[str, Iterator[Row]]:
     if declared := _DECLARED.match(text):
         separator = declared[1]
         if separator in _SEPARATORS:
-            return separator, _split(_lines(text), separator)
-    sample = list(islice(_lines(text[:2_000_000]), 200))
-    if sum(bool(_QUOTED_LINE.fullmatch(line)) for line in sample) > 0.6 * len(
-        sample
-    ):  # a CSV saved from a single column
-        return split_rows("".join(re.sub(r'"(")?', r"\1", line) for line in _lines(text)))
+            return separator, _split(text_lines(text), separator)
+    sample = list(islice(text_lines(text[:2_000_000]), 200))
+    quoted_lines = sum(bool(_QUOTED_LINE.fullmatch(line)) for line in sample)
+    if quoted_lines > 0.6 * len(sample):  # a CSV saved from a single column
+        return split_rows("".join(re.sub(r'"(")?', r"\1", line) for line in text_lines(text)))
     separator = max(_SEPARATORS, key=lambda candidate: _score(sample, candidate))
-    return separator, _split(_lines(text), separator)
-
-
-def _lines(text: str) -> Iterator[str]:
-    return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
+    return separator, _split(text_lines(text), separator)
 
 
 def _score(sample: list[str], separator: str) -> tuple[int, int]:

@@ -7,6 +7,7 @@ import re
 import sys
 import unicodedata
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -87,3 +88,8 @@ def _marked_encoding(data: bytes) -> str | None:
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 50:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def text_lines(text: str) -> Iterator[str]:
+    """With their ends, and one at a time, since a list of them would double a large file's memory."""
+    return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from chainscale.simulate.traces import spelling
 from chainscale.simulate.traces.dates import split_time
 from chainscale.simulate.traces.options import Reading, ReadOptions
 from chainscale.simulate.traces.table import Column, Table
+from chainscale.simulate.traces.text import text_lines
 from chainscale.simulate.traces.time_parts import joined_time
 from chainscale.simulate.traces.trace import Floats
 from chainscale.simulate.traces.zones import zone_named_in
@@ -33,16 +35,22 @@ def side_by_side(table: Table) -> list[Table]:
     starts = [
         index
         for index, column in enumerate(table.columns)
-        if index == table.time_column or (holds_times(column) and spelling.names_time(column.heading))
+        if index == table.time_column or (spelling.names_time(column.heading) and holds_times(column))
     ]
     ends = [*starts[1:], len(table.columns)]
     if len(starts) == 1 or any(end - start < 2 for start, end in zip(starts, ends, strict=True)):
         return [table]
+    # Columns before the first time belong to it. If their headings come again, they lead every part.
+    headings, lead = [column.heading for column in table.columns], starts[0]
+    repeated = all(headings[start - lead : start] == headings[:lead] for start in starts)
+    edges = [0, *(start - lead * repeated for start in starts[1:]), len(headings)]
     parts = []
-    for start, end in zip(starts, ends, strict=True):
+    for start, (first, end) in zip(starts, pairwise(edges), strict=True):
+        if all(map(holds_times, table.columns[start:end])):  # InfluxDB's range of the query, after its own counters
+            continue
         rows = [row for row, cell in enumerate(table.columns[start].cells()) if cell.strip()]
-        columns = [replace(c, text="\n".join(np.array(c.cells(), object)[rows])) for c in table.columns[start:end]]
-        parts.append(Table(columns, 0, table.lines[rows]))
+        columns = [replace(c, text="\n".join(np.array(c.cells(), object)[rows])) for c in table.columns[first:end]]
+        parts.append(Table(columns, start - first, table.lines[rows]))
     return parts
 
 
@@ -55,7 +63,7 @@ def holds_times(column: Column) -> bool:
 def full_times(table: Table, reading: Reading | None = None) -> tuple[Column, list[Column]]:
     """The time column, joined with its parts if those have columns of their own; and the rest."""
     time, rest = joined_time(table, reading or Reading(ReadOptions()))
-    rivals = [column for column in rest if holds_times(column) and _may_lead(column)]
+    rivals = [column for column in rest if _may_lead(column) and holds_times(column)]
     if not rivals:
         return time, rest
     variety = {column: len(set(column.cells())) for column in (time, *rivals)}
@@ -67,7 +75,7 @@ def full_times(table: Table, reading: Reading | None = None) -> tuple[Column, li
 
 def repeats_times(column: Column, wall: Floats) -> bool:
     """Whether it counts the rows' times, or their ends, since 1970."""
-    cells = column.text.split("\n", _COMPARED)[:_COMPARED]
+    cells = [line.removesuffix("\n") for line in islice(text_lines(column.text), _COMPARED)]
     if len(set(cells)) < 2 or not all(re.fullmatch(r"\d{9,19}(?:\.\d+)?", cell) for cell in cells):
         return False
     numbers = np.array(cells, float)

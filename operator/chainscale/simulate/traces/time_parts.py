@@ -8,12 +8,13 @@ import numpy as np
 from chainscale.simulate.traces import spelling
 from chainscale.simulate.traces.options import Reading
 from chainscale.simulate.traces.table import Column, Table
+from chainscale.simulate.traces.times import SERIAL_1970
 
 _ZONE = re.compile(r"(?i)time[ _]?zone|tz|utc[ _]?offset")
 _HOUR = re.compile(r"(?:hour|hr)(?:[ _]?(?:end|ending|beginning))?|he|stunde|heure|hora", re.IGNORECASE)
 _PART = re.compile(f"year|month|day|minute|second|{_HOUR.pattern}", re.IGNORECASE)
 _MIDNIGHT = re.compile(r"[T ]0?0:00(?::00(?:\.0+)?)?$", re.MULTILINE)
-_SERIAL, _SERIAL_0 = re.compile(r"[3-7]\d{4}"), np.datetime64("1899-12-30")  # a spreadsheet's count of days
+_SERIAL = re.compile(r"[3-7]\d{4}")  # a spreadsheet's count of days
 
 
 def joined_time(table: Table, reading: Reading) -> tuple[Column, list[Column]]:
@@ -54,7 +55,7 @@ def _date(time: Column, columns: list[Column]) -> tuple[Column | None, list[Colu
         days = _MIDNIGHT.sub("", time.text)
         return (None if ":" in days else replace(time, text=days)), [time]
     if _SERIAL.fullmatch(time.text[:6].strip()) and len(serials := set(time.cells())) < len(time.cells()):
-        dates = {cell: str(_SERIAL_0 + np.timedelta64(int(cell), "D")) for cell in serials if _SERIAL.fullmatch(cell)}
+        dates = {cell: str(np.datetime64(int(cell) - SERIAL_1970, "D")) for cell in serials if _SERIAL.fullmatch(cell)}
         return replace(time, text="\n".join(dates.get(cell, cell) for cell in time.cells())), [time]
     is_date = all(spelling.is_written_time(cell) and ":" not in cell for cell in time.sample())
     return (time if is_date else None), [time]
@@ -65,8 +66,8 @@ def _clock(columns: list[Column], reading: Reading) -> tuple[Column, list[Column
     for column in sorted(columns, key=lambda column: spelling.names_end(column.heading)):
         if not (sample := column.sample()):
             continue
-        on_the_hour = column.text.count(":") == column.text.count(":00")
-        if _HOUR.fullmatch(column.heading) and on_the_hour and all(re.fullmatch(r"\d\d?(?::00)?", c) for c in sample):
+        counts_hours = _HOUR.fullmatch(column.heading) and all(re.fullmatch(r"\d\d?(?::00)?", c) for c in sample)
+        if counts_hours and column.text.count(":") == column.text.count(":00"):
             return _from_hours(column, columns, reading)
         if all(map(spelling.is_clock, sample)):
             return column, [column]

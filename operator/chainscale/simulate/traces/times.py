@@ -18,7 +18,7 @@ from chainscale.simulate.traces.zones import chosen_zone, find_zone, to_utc, zon
 Lines = NDArray[np.int64]
 
 _DAY = 86400
-_SERIAL_1970 = 25569  # spreadsheets count days from the end of 1899
+SERIAL_1970 = 25569  # spreadsheets count days from the end of 1899
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "m": 60.0, "h": 3600.0}
 _COMPACT = re.compile(r"((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)((?:[01]\d|2[0-3])(?:[0-5]\d){0,2})?")
 _COUNT = re.compile(r"\d+(?:[.,]\d+)?(?:[eE]\+?\d+)?|\d{1,3}(?:[,. ]\d{3}){3,}")
@@ -88,7 +88,7 @@ def _counted(cells: list[str], lines: Lines, unit: TimeUnit | None) -> tuple[Flo
     if unit is None and 2e4 < distinct[0] <= distinct[-1] < 8e4 and np.diff(distinct).min(initial=np.inf) <= 1:
         unit = TimeUnit.SERIAL
     if unit is TimeUnit.SERIAL:
-        seconds = (numbers - _SERIAL_1970) * _DAY
+        seconds = (numbers - SERIAL_1970) * _DAY
         # Few decimals blur the time: take whole minutes if all times are that close to one.
         blur = _DAY * 0.51 * 10.0 ** -max(len(re.split("[.,]", cell + ".")[1]) for cell in cells)
         minutes = np.round(seconds / 60) * 60

@@ -20,6 +20,7 @@ _HOURS_BY_ABBREVIATION = {
 }
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])(\d\d?)(?::?(00|30|45))?")
 _IN_TITLE = re.compile(r"(?:UTC|GMT) ?[-+][\d:]+|[-+]\d\d:\d\d|[A-Z][a-z]+/[A-Za-z_/-]+|\b[A-Z]{3,4}\b|(?i:\butc\b)")
+_PERFMON_BIAS = re.compile(r"PDH-[CT]SV.*?\)[ (]+(-?\d{1,3})\b")  # minutes behind UTC
 _QUARTER = 900  # clocks change on a quarter of an hour
 
 
@@ -47,6 +48,9 @@ def chosen_zone(name: str) -> tzinfo:
 
 def zone_named_in(title: str) -> str | None:
     """The zone in a heading such as `Time (Europe/Berlin)`."""
+    if bias := _PERFMON_BIAS.search(title):
+        hours, minutes = divmod(abs(int(bias[1])), 60)
+        title = f"{'-' if int(bias[1]) > 0 else '+'}{hours:02}:{minutes:02}"
     return next((name for name in _IN_TITLE.findall(title) if find_zone(name)), None)
 
 
