@@ -15,6 +15,7 @@ SAVED = {
     "68f935a": "no_usual_level.json.gz",
     "7897a03": "no_rhythm.json.gz",
     "cf5f1dd": "no_gap.json.gz",
+    "f0ef2c5": "no_signs.json.gz",
 }
 CHAIN = spec([function("ids", 5, startup=0.05)])
 RATES = 500 * (1 + 0.1 * np.random.default_rng(0).standard_normal(220))
@@ -47,7 +48,7 @@ def test_it_is_converted_only_once(saved):
     assert dump_state(load_state(converted)) == converted
 
 
-@pytest.mark.parametrize("newer", ["usual", "reach"])
+@pytest.mark.parametrize("newer", ["usual", "reach", "signs"])
 def test_state_that_came_through_a_rollback_carries_on(newer):
     steady, returned = stepped(RATES[:200]), stepped(RATES[:200])
     for entry in returned.state.forecast["predictor"]["pending"]:

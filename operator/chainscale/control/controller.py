@@ -61,15 +61,20 @@ class Controller:
         if ready is not None and deployed is not None:
             replicas = hand_over(problem, settled, deployed, ready, target.pool, limits.load)
         state, seconds = replace(state, replicas=replicas, settled=settled), self._seconds(seen)
+        serving = routable(replicas, ready)
+        routed = _with_awaited(problem, serving, rates, target)
         if self._easing:
-            replicas, state = self._easing.steer(state, deployed, ready, rates, target, limits.prices, seconds, plan)
+            replicas, state = self._easing.steer(state, deployed, ready, routed, target, limits.prices, seconds, plan)
         else:
-            asked = routable(replicas, ready), rates, target.margin, limits.prices, seconds, plan, target.site_room
+            asked = serving, routed, target.margin, limits.prices, seconds, plan, target.site_room
             state = self._steering.steer(state, *asked, exact=seen.exact_for is not None)
 
         reason = explain(problem, deployed, replicas, settled, rates, target.demand)
-        if not known.all() and deployed is not None and np.array_equal(deployed, replicas):
-            reason = "holding the plan, since traffic is unknown"
+        if deployed is not None and np.array_equal(deployed, replicas):
+            if not known.all():
+                reason = "holding the plan, since traffic is unknown"
+            elif np.any(target.awaited):
+                reason = f"holding replicas for traffic that has stalled: it fell at once to {rates.sum():.4g}"
         decision = self._decision(state, target.demand, reason)
         shortfall = limits.shortfall(replicas) or (plan.warning if plan else None)
         return state, replace(decision, shortfall=shortfall, facts=plan.facts if plan else {})
@@ -124,7 +129,7 @@ class Controller:
             time=seen.time,
             hours=self._seconds(seen) / 3600,
             demand=target.demand,
-            rates=rates,
+            rates=np.maximum(rates, target.awaited),
             prices=limits.prices,
             lower=limits.lower,
             upper=limits.shared_upper(),
@@ -195,6 +200,15 @@ def _known(rates: Floats) -> NDArray[np.bool_]:
 
 def _lost(problem: Problem, serving: Ints, routing: Routing, rates: Floats) -> float:
     return float(rates.sum() - served(problem, serving, routing, rates).sum())
+
+
+def _with_awaited(problem: Problem, serving: Ints, rates: Floats, target: Target) -> Floats:
+    """Routes stay ready for stalled traffic, but only with the room that real traffic leaves."""
+    if not (missing := np.maximum(target.awaited - rates, 0)).any():
+        return rates
+    spare, needed = (serving * problem.capacity).sum(1) - problem.usage @ rates, problem.usage @ missing
+    routed: Floats = rates + missing * (np.maximum(spare, 0) / (needed + 1e-12)).min(where=needed > 0, initial=1)
+    return routed
 
 
 def _deployed(state: State, seen: Observation) -> Ints | None:

@@ -16,15 +16,19 @@ CROWDED, CROWD_DOUBT = 1.45, 0.02  # times the usual level, and a share of the t
 STEADY_DOUBT = 0.018  # of the mean, or of the usual level
 QUIETEST = 3.0  # the usual level counts up to so many times the mean, so traffic that has left keeps few replicas
 
+# Traffic that stays at zero makes no errors, so its old ones would hold replicas all night.
+ROUGHEST = 2.0  # times the level
+
 
 def widened(entry: Memory) -> Floats:
     """A prediction's spread with these doubts. The fit goes without them, to learn from a crowd at full weight."""
     _, quick, recent, _, _ = entry["inputs"]  # each over the base
     mean, spread = entry["mean"], entry["spread"]
-    noise = spread * (1 + CLIMB_REACH * (entry.get("reach", 1) - 1))
+    noise = spread * (1 + CLIMB_REACH * (entry["reach"] - 1))
     climb = CLIMB_DOUBT * np.maximum(recent - CLIMB_NOISE * noise, 0)
     sprint = SPRINT_DOUBT * np.maximum(quick - recent - SPRINT_NOISE * noise, 0)
     crowd = CROWD_DOUBT * np.maximum(mean - CROWDED * entry["usual"], 0)
     steady = STEADY_DOUBT * np.minimum(np.maximum(entry["usual"], mean), QUIETEST * mean)
-    wide: Floats = np.hypot(spread + climb + sprint + crowd, steady)
+    most = ROUGHEST * np.maximum(entry["base"], mean) + 1e-9
+    wide: Floats = np.minimum(np.hypot(spread + climb + sprint + crowd, steady), most)
     return wide

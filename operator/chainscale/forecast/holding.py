@@ -17,7 +17,7 @@ PATIENCE = 0.5  # of a start, where traffic is known
 RISKY_PATIENCE, FILLING = 0.25, 0.145
 # Noise comes back for a replica just above the forecast, but not for one that a crowd has left behind.
 NEAR = 1.0  # spreads; with each one beyond this, an account drains once more as fast
-STALL = 2.0  # times the forecast; traffic that has fallen further below the replicas has stalled, and will be back
+STALL = 2.0  # times the forecast; traffic that has fallen further below the replicas may only have dipped
 # Brief noise averages out within an account. Lasting noise would fill and drain it with every swing.
 LASTING_PATIENCE, LASTING_FILLING = 2.0, 0.5  # so many times more
 LONGEST_HOLD = 86400.0  # seconds

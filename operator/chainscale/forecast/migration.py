@@ -1,5 +1,9 @@
 """Brings a saved forecast in an earlier layout up to date. The numbers here describe layouts, so tuning leaves them."""
 
+import numpy as np
+
+from chainscale.forecast import signs
+from chainscale.forecast.doubt import widened
 from chainscale.forecast.wander import USUAL_GAP
 from chainscale.model import Memory
 
@@ -8,8 +12,11 @@ UNIT_POWER = 0.12 * 3
 
 
 def migrate(memory: Memory) -> Memory:
-    predictor = memory.get("predictor")
-    return {**memory, "predictor": _with_gap(_with_usual_level(_with_two_errors(predictor)))} if predictor else memory
+    if not (predictor := memory.get("predictor")):
+        return memory
+    for step in (_with_two_errors, _with_usual_level, _with_gap, _with_signs):
+        predictor = step(predictor)
+    return {**memory, "predictor": predictor}
 
 
 def _with_two_errors(predictor: Memory) -> Memory:
@@ -30,4 +37,16 @@ def _with_usual_level(predictor: Memory) -> Memory:
 
 def _with_gap(predictor: Memory) -> Memory:
     """Noise was taken to be brief."""
-    return {**predictor, "gap": predictor.get("gap", 0 * predictor["last"] + USUAL_GAP)}
+    ones = np.ones_like(predictor["last"])
+    pending = [{**entry, "reach": entry.get("reach", ones)} for entry in predictor["pending"]]
+    return {**predictor, "gap": predictor.get("gap", USUAL_GAP * ones), "pending": pending}
+
+
+def _with_signs(predictor: Memory) -> Memory:
+    """No sign meant anything, and an entry's spread was widened when it was scored."""
+    learned = predictor.get("signs") or signs.first_memory(predictor["last"])
+    pending = [
+        entry if "signs" in entry else {**entry, "signs": learned["means"], "wide": widened(entry)}
+        for entry in predictor["pending"]
+    ]
+    return {**predictor, "signs": learned, "pending": pending}

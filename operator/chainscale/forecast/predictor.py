@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from chainscale.forecast import wander
+from chainscale.forecast import signs, wander
 from chainscale.forecast.doubt import widened
-from chainscale.forecast.timing import USUAL_LEAD
 from chainscale.model import Floats, Memory
 
 # The mean is a weighted sum of the last sample, moving averages and a fading peak, refitted at every sample.
@@ -81,17 +80,16 @@ class Predictor:
 
         if elapsed:
             _smooth(known, values, elapsed)
+            known["signs"] = signs.follow_peak(known["signs"], values, known["averages"][2], elapsed)
         reach = wander.reach(known["gap"])
         entry = _predict(known, values, self._lead / self._pace, reach)
-        if self._pace <= USUAL_LEAD:  # at a slower pace, the day's wave would pass for noise
-            known["gap"] = wander.observe(known["gap"], entry, elapsed, known["age"])
-        else:
-            known["gap"] = np.full_like(values, wander.USUAL_GAP)
+        entry = {**entry, **signs.read(known["signs"], entry, widened(entry), known["errors"])}
+        known["gap"] = wander.observe(known["gap"], entry, elapsed, known["age"], self._pace)
         if not pending or time - pending[-1]["time"] >= self._lead / MOST_PENDING:
             pending = [*pending, entry]
         known |= {"pending": pending, "last": values, "spread": entry["spread"]}
         scored = scored or entry
-        spread, error_spread = widened(entry), widened(scored)
+        spread, error_spread = entry["wide"], scored["wide"]
         error = error * scored["spread"] / error_spread
         return known, Prediction(entry["mean"], spread, known["change"], error, scored["mean"], error_spread, reach)
 
@@ -129,6 +127,7 @@ class Predictor:
         known["fit"] = fit = known["fit"] * (1 - weight / FIT_SPAN)[:, None, None] + update
         anchored = fit + _ANCHOR
         known["weights"] = np.linalg.solve(anchored[..., :-1], anchored[..., -1:])[..., 0].T
+        known["signs"] = signs.learn(known["signs"], entry, values, weight)
         error: Floats = missed * changed
         return error
 
@@ -156,7 +155,14 @@ def _first_memory(time: float, values: Floats) -> dict[str, Any]:
         "spread": zeros,
         "change": zeros + 1,
         "pending": [],
+        "signs": signs.first_memory(values),
     }
+
+
+def at_new_level(memory: Memory, values: Floats) -> Memory:
+    """For traffic that has left its old level for good. What was learned of its noise stays."""
+    first = _first_memory(memory["time"], values)
+    return {**memory, **{key: first[key] for key in ("last", "averages", "peak", "pending")}}
 
 
 def _smooth(known: dict[str, Any], values: Floats, elapsed: float) -> None:

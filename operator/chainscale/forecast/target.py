@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from chainscale.forecast import budget, ceiling, exposure, mix, rhythm, seasons, spill, thrift, wander
+from chainscale.forecast import budget, ceiling, exposure, mix, rhythm, seasons, spill, stall, thrift, wander
 from chainscale.forecast.holding import Holding
-from chainscale.forecast.predictor import Prediction, Predictor
+from chainscale.forecast.predictor import Prediction, Predictor, at_new_level
 from chainscale.forecast.risk import Risk
 from chainscale.forecast.timing import timing
 from chainscale.model import Floats, Ints, Memory, Problem, SiteRoom
@@ -31,6 +31,7 @@ class Target:
     pool: Floats  # [M] capacity over all sites
     margin: Floats  # [K] room that routing leaves each flow, if it can
     site_room: SiteRoom | None = None
+    awaited: Floats | float = 0.0  # [K] the rates that stalled traffic is expected back at
 
 
 def history_wanted(problem: Problem) -> list[tuple[float, float]]:
@@ -85,15 +86,20 @@ class Forecaster:
         """
         problem, known = self._problem, dict(self._fitting(memory, provided))
         seconds = min(max(time - known.get("time", time - problem.interval), 1e-3), 2 * problem.interval)
+        seen, offered = rates, float(rates.sum())
+        known["stall"] = stall.observe(known.get("stall", {}), seconds, seen, self._target)
+        rates = np.maximum(seen, known["stall"]["awaited"])
         values = self._series @ rates
         known["time"] = time
         known["seasons"] = seasons.record(known.get("seasons", {}), time - 1, values)  # a sample tells of the past
         known["rhythm"] = rhythm.observe(known.get("rhythm", {}), time - 1, values)
         irregular = np.maximum(values - known["rhythm"]["offset"], 0)
+        if known["stall"]["gone"]:
+            known["predictor"] = at_new_level(known["predictor"], irregular)
         known["predictor"], prediction = self._predictor.observe(known.get("predictor", {}), time, irregular)
         change = np.abs(rates - known.get("mix", {}).get("last", rates))
         known["mix"] = flows = mix.observe(known.get("mix", {}), seconds / self._lead, rates)
-        spilled = spill.lasting(problem, seconds, spilled, self._target * float(rates.sum()))
+        spilled = spill.lasting(problem, seconds, spilled, self._target * offered)
         sites = known.pop("spill", {})
         if self._can_spill:
             known["spill"] = spill.observe(sites, problem, seconds, self._lead, spilled, change, flows)
@@ -103,10 +109,9 @@ class Forecaster:
         level = flows["level"] + 1e-12
         passing = self._passing @ level
         worth = passing / np.maximum(problem.usage @ level, 1e-30)
-        lost = exposure.lost(problem, known["pools"], time - seconds, time, rates, provided)
+        lost = exposure.lost(problem, known["pools"], time - seconds, time, seen, provided)
         by_series = np.bincount(self._series_of, worth * self._size).astype(float)
         stages = float(passing.sum() / level.sum())
-        offered = float(rates.sum())
         lasting = float(wander.lasting(prediction.reach).mean())
         exposed = self._timing.exposure * self._timing.lasting_exposure**lasting
         entry = budget.Entry(seconds, offered, lost, spilled, prediction, by_series, stages, exposed)
@@ -180,9 +185,10 @@ class Forecaster:
         if not self._fits(memory):
             return None
         demand, pool = memory["demand"], memory["pools"][-1][1]
+        awaited = memory.get("stall", {}).get("awaited", 0.0)
         if sites := memory.get("spill"):
-            return Target(demand, pool, spill.margin(sites), spill.site_room(sites))
-        return Target(demand, pool, MARGIN * memory["mix"]["noise"])
+            return Target(demand, pool, spill.margin(sites), spill.site_room(sites), awaited)
+        return Target(demand, pool, MARGIN * memory["mix"]["noise"], None, awaited)
 
     def outlook(self, memory: Memory, ahead: Floats) -> Floats | None:
         """[T, K] The rates expected so many seconds ahead, with no headroom."""
