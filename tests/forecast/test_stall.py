@@ -115,6 +115,20 @@ def test_each_site_keeps_its_replicas_through_a_restart_and_the_decision_says_wh
     assert not run.controller.overloaded(run.state, np.array([350.0, 150.0]))
 
 
+def test_one_flow_is_waited_for_while_the_other_is_followed():
+    run = regional()
+    assert np.sum(run.counts(350, 0, steps=10)) >= (350 + 150) / 5
+    assert not run.controller.overloaded(run.state, np.array([350.0, 150.0]))
+    assert np.sum(run.counts(420, 0, steps=10)) >= (420 + 150) / 5
+
+
+def test_rough_flows_whose_sum_is_steady_stall_together():
+    memory, rough = {}, np.random.default_rng(0).exponential(10, (2 * HOUR, 30))
+    for rates in [*rough, np.zeros(30)]:
+        memory = stall.observe(memory, 30, rates, 0.001)
+    assert memory["awaited"].sum() == pytest.approx(300, rel=0.1)
+
+
 def test_what_is_left_of_it_is_served_first_when_replicas_fail_too():
     run = regional()
     run.counts(0, 60, steps=2)

@@ -12,7 +12,7 @@ from chainscale.control.handover import hand_over, routable
 from chainscale.control.limits import Limits
 from chainscale.control.messages import Decision, Observation
 from chainscale.control.ramps import from_last_plan, ramp_bounds
-from chainscale.control.reasons import explain
+from chainscale.control.reasons import explain, explain_stall
 from chainscale.control.split_limit import SplitLimit
 from chainscale.control.state import State, adapt, blank_state
 from chainscale.control.steering import Steering
@@ -74,7 +74,7 @@ class Controller:
             if not known.all():
                 reason = "holding the plan, since traffic is unknown"
             elif np.any(target.awaited):
-                reason = f"holding replicas for traffic that has stalled: it fell at once to {rates.sum():.4g}"
+                reason = explain_stall(problem, target.awaited)
         decision = self._decision(state, target.demand, reason)
         shortfall = limits.shortfall(replicas) or (plan.warning if plan else None)
         return state, replace(decision, shortfall=shortfall, facts=plan.facts if plan else {})

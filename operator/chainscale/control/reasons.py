@@ -21,3 +21,9 @@ def explain(problem: Problem, before: Ints | None, after: Ints, settled: Ints, r
     )
     closed = [problem.sites[i] for i in np.flatnonzero((before > problem.limit).any(0))[:3]]
     return f"{changes}: no room at {', '.join(closed)}" if closed else f"{changes}: {traffic}"
+
+
+def explain_stall(problem: Problem, awaited: Floats | float) -> str:
+    names = [problem.flows[k].name for k in np.flatnonzero(awaited)]
+    more = f" and {len(names) - 3} more" if len(names) > 3 else ""
+    return f"holding replicas for traffic that has stalled, and may come back at once: {', '.join(names[:3])}{more}"

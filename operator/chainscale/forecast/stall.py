@@ -5,6 +5,7 @@ for a while the forecast is shown the level from before the stall.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from chainscale.model import Floats, Memory
 
@@ -25,34 +26,47 @@ def observe(memory: Memory, seconds: float, rates: Floats, target: float) -> Mem
     """`awaited` [K] is the traffic that is expected back, and `gone` says that the wait for it has just run out."""
     if not memory:
         return _afresh(rates, LONGEST_WAIT)
-    total, usual, waited, patience = float(rates.sum()), memory["usual"], memory["waited"], memory["patience"]
-    before = min(float(memory["level"].sum()), usual)
+    waited, patience = memory["waited"], memory["patience"]
     longest = min(patience, TRUST * memory["age"], LONGEST_WAIT * (AT_TARGET / target) ** 0.5)
-    if waited:
-        stalled = total <= BACK * before
-    else:
-        sudden = before - total > max(SWINGS * memory["swing"], LEAST_FALL * usual)
-        stalled = total < FALL * before and sudden and seconds <= longest
-    if not stalled:
+    stalled = _fallen(memory, rates) | (memory["awaited"] > 0)
+    if not (_lacking(memory, rates, stalled) and (waited or seconds <= longest)):
         return _followed(memory, seconds, rates, min(max(patience, LESSON * waited), LONGEST_WAIT))
     if waited + seconds > longest:
         return {**_afresh(rates, max(patience / LESSON, SHORTEST_WAIT)), "gone": True}
-    return {**memory, "waited": waited + seconds, "awaited": memory["level"]}
+    return {**memory, "waited": waited + seconds, "awaited": memory["level"] * stalled}
+
+
+def _fallen(memory: Memory, rates: Floats) -> NDArray[np.bool_]:
+    """[K] The flows that stalled by themselves, or all if their sum did: it may be steady though each is rough."""
+    now, usual = _with_sum(rates), memory["usual"]
+    before = np.minimum(_with_sum(memory["level"]), usual)
+    fallen = (now < FALL * before) & (before - now > np.maximum(SWINGS * memory["swing"], LEAST_FALL * usual))
+    by_flow: NDArray[np.bool_] = fallen[:-1] | fallen[-1]
+    return by_flow
+
+
+def _lacking(memory: Memory, rates: Floats, stalled: NDArray[np.bool_]) -> bool:
+    """Whether the chain is without their traffic, which has neither come back nor moved to its other flows."""
+    if not stalled.any():
+        return False
+    before = np.minimum(memory["level"], memory["usual"][:-1]) @ stalled
+    least = (1 - BACK) * before if memory["waited"] else max(before / 2, SWINGS * memory["swing"][-1])
+    return bool(rates @ stalled <= BACK * before and memory["level"].sum() - rates.sum() >= least)
 
 
 def _afresh(rates: Floats, patience: float) -> Memory:
-    usual = float(rates.sum())
-    return {"age": 0.0, "level": rates, "usual": usual, "swing": 0.0, "patience": patience, **_flowing(rates)}
+    usual = _with_sum(rates)
+    return {"age": 0.0, "level": rates, "usual": usual, "swing": 0 * usual, "patience": patience, **_flowing(rates)}
 
 
 def _followed(memory: Memory, seconds: float, rates: Floats, patience: float) -> Memory:
-    age, total, level = memory["age"] + seconds, float(rates.sum()), memory["level"]
+    age, level = memory["age"] + seconds, memory["level"]
     quick, slow = (min(seconds / min(age, span), 1) for span in (LEVEL_SPAN, USUAL_SPAN))
     return {
         "age": age,
         "level": level + (rates - level) * quick,
-        "usual": memory["usual"] + (total - memory["usual"]) * slow,
-        "swing": memory["swing"] + (abs(total - float(level.sum())) - memory["swing"]) * slow,
+        "usual": memory["usual"] + (_with_sum(rates) - memory["usual"]) * slow,
+        "swing": memory["swing"] + (np.abs(_with_sum(rates - level)) - memory["swing"]) * slow,
         "patience": patience,
         **_flowing(rates),
     }
@@ -60,3 +74,7 @@ def _followed(memory: Memory, seconds: float, rates: Floats, patience: float) ->
 
 def _flowing(rates: Floats) -> Memory:
     return {"waited": 0.0, "awaited": np.zeros_like(rates), "gone": False}
+
+
+def _with_sum(rates: Floats) -> Floats:
+    return np.append(rates, rates.sum())
