@@ -54,6 +54,18 @@ def test_a_link_that_dips_and_fills_again_loses_less_for_no_more_capacity(monkey
     assert unserved(rates, learned) < 0.8 * unserved(rates, plain)
 
 
+def test_replicas_do_not_follow_every_turn_of_a_short_cycle(monkeypatch):
+    rates = np.repeat(500 * (1 + 0.3 * np.sin(np.arange(1440) * 2 * np.pi / 7)) * noisy(1440, 0.03), 2)
+
+    def cost():
+        capacity = pools(chain(startup=0.16), rates)
+        return capacity.sum() / 120 + 0.16 * np.maximum(np.diff(capacity), 0).sum()
+
+    learned = cost()
+    monkeypatch.setattr(signs, "SIGN_SPAN", 1e-9)
+    assert learned < 0.98 * cost()
+
+
 def test_a_series_learns_nothing_from_a_sample_that_only_repeats():
     memory = signs.first_memory(np.zeros(2))
     for n in range(50):

@@ -80,10 +80,10 @@ class Predictor:
 
         if elapsed:
             _smooth(known, values, elapsed)
-            known["signs"] = signs.follow_peak(known["signs"], values, known["averages"][2], elapsed)
         reach = wander.reach(known["gap"])
         entry = _predict(known, values, self._lead / self._pace, reach)
-        entry = {**entry, **signs.read(known["signs"], entry, widened(entry), known["errors"])}
+        known["signs"] = signs.observe(known["signs"], entry, values, known["errors"], elapsed)
+        entry = signs.corrected(known["signs"], entry)
         known["gap"] = wander.observe(known["gap"], entry, elapsed, known["age"], self._pace)
         if not pending or time - pending[-1]["time"] >= self._lead / MOST_PENDING:
             pending = [*pending, entry]
@@ -195,4 +195,5 @@ def _predict(known: Memory, values: Floats, paces_ahead: float, reach: Floats) -
     trend = TREND_GAIN * paces_ahead * np.maximum(quick - recent - TREND_NOISE * further * spread, 0)
     leap = LEAP_GAIN * np.maximum(values - quick - LEAP_NOISE * further * spread, 0)
     made = {"time": known["time"], "inputs": inputs, "base": base, "unit": unit, "usual": known["usual"]}
-    return made | {"fitted": fitted, "mean": fitted + chase + trend + leap, "spread": spread, "reach": reach}
+    made |= {"fitted": fitted, "mean": fitted + chase + trend + leap, "spread": spread, "reach": reach}
+    return made | {"wide": widened(made)}

@@ -10,6 +10,7 @@ import numpy as np
 from chainscale.model import Floats, Memory
 
 PEAK_SPAN, FIT_SPAN = 50.0, 3000.0  # paces
+SIGN_SPAN = 3.0  # paces; quicker signs would start and stop replicas with every turn of a short cycle
 PRIOR_WORTH = 40.0  # paces of evidence that no sign means anything
 
 # A rise is the part of an error from RISE_FROM spreads on. Its mean grows as about this power of the errors' size.
@@ -39,27 +40,29 @@ def first_memory(values: Floats) -> Memory:
     by_sign = np.zeros((len(RANGES), len(values)))
     fit = np.zeros((len(values), len(RANGES), len(RANGES) + 1))
     usual = {"spread": zeros, "rise": zeros, "means": by_sign}
-    return {"peak": values, "evidence": zeros, **usual, "fit": fit, "weights": by_sign}
+    return {"peak": values, "signs": by_sign, "evidence": zeros, **usual, "fit": fit, "weights": by_sign}
 
 
-def follow_peak(memory: Memory, values: Floats, base: Floats, elapsed: float) -> Memory:
-    peak = memory["peak"]
-    return {**memory, "peak": np.maximum(values, peak + (base - peak) * min(elapsed / PEAK_SPAN, 1))}
-
-
-def read(memory: Memory, entry: Memory, wide: Floats, errors: Floats) -> Memory:
-    """A prediction's `signs`, and its `mean` and `wide` spread as they correct them. `errors` are quick and slow."""
+def observe(memory: Memory, entry: Memory, values: Floats, errors: Floats, elapsed: float) -> Memory:
+    """Reads the `signs` of a prediction that was made on `values`. `errors` are the quick and the slow mean error."""
     _, quick, recent, slow, _ = entry["inputs"]  # each over the base
-    mean = entry["mean"]
+    mean, wide, peak = entry["mean"], entry["wide"], memory["peak"]
+    peak = np.maximum(values, peak + (entry["base"] - peak) * min(elapsed / PEAK_SPAN, 1))
     level = np.log((mean + TINY) / (entry["usual"] + TINY))
-    dip = 2 * np.log1p(np.maximum(memory["peak"] - mean, 0) / (2 * wide))
+    dip = 2 * np.log1p(np.maximum(peak - mean, 0) / (2 * wide))
     unrest = np.log((errors[0] + TINY) / (errors[1] + TINY))
     drift, sprint = -slow / (2 * wide), (quick - recent) / wide
     doubt = 2 * np.log(wide / entry["spread"])
     signs = np.minimum(np.maximum(np.array([level, dip, unrest, drift, sprint, doubt]), _LOWEST), _HIGHEST)
+    return {**memory, "peak": peak, "signs": memory["signs"] + (signs - memory["signs"]) * min(elapsed / SIGN_SPAN, 1)}
+
+
+def corrected(memory: Memory, entry: Memory) -> Memory:
+    """The prediction with its `signs`, and the `mean` and `wide` spread that they make of it."""
+    signs, wide = memory["signs"], entry["wide"]
     change = np.minimum(np.maximum((memory["weights"] * (signs - memory["means"])).sum(0), -MOST_CHANGE), MOST_CHANGE)
-    shifted = np.maximum(mean + SHIFTED * USUAL_HEADROOM * wide * np.expm1(change), 0)
-    return {"signs": signs, "mean": shifted, "wide": wide * np.exp((1 - SHIFTED) * change)}
+    mean = np.maximum(entry["mean"] + SHIFTED * USUAL_HEADROOM * wide * np.expm1(change), 0)
+    return {**entry, "signs": signs, "mean": mean, "wide": wide * np.exp((1 - SHIFTED) * change)}
 
 
 def learn(memory: Memory, entry: Memory, values: Floats, paces: Floats) -> Memory:
