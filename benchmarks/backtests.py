@@ -46,6 +46,8 @@ def generated():
     yield "Instant jumps to 1.6x", daily_traffic(rows // 2, step=120, swing=0.6, crowds_per_day=1, crowd_size=1.6), 120
     job = 40.0 * (np.arange(rows) % 60 < 2)[:, None]
     yield "A job of 40% for 2 min of every hour", daily_traffic(rows, step=60, seed=33) + job, 60
+    flowing = (np.arange(rows) - 600) % (DAY // 60) >= 20
+    yield "An outage of 20 min every day", daily_traffic(rows, step=60, seed=34) * flowing[:, None], 60
 
 
 def recorded(argument):
