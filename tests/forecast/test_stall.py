@@ -11,7 +11,7 @@ from chainscale.forecast import stall
 from chainscale.model import served
 from tests.chains import flow, function, spec
 from tests.forecast.samples import chain, noisy, pools, unserved
-from tests.steps import Run
+from tests.steps import Run, requesting
 
 HOUR = 120  # samples
 STEADY = 500 * noisy(5 * HOUR, 0.02)
@@ -135,6 +135,15 @@ def test_what_is_left_of_it_is_served_first_when_replicas_fail_too():
     ready = np.array([[10, 3]])
     decision = run.step(0, 60, ready=ready)
     assert served(run.problem, ready, decision.routing, np.array([0, 60.0])).sum() == pytest.approx(60)
+
+
+def test_waiting_replicas_give_way_to_real_traffic_on_a_full_site():
+    functions = [requesting(function(name, 5, startup=0.05), cpu="1") for name in "ab"]
+    flows, site = [flow(name, through=[name]) for name in "ab"], {"name": "s", "resources": {"cpu": "110"}}
+    run = Run(spec(functions, flows, [site]), live=True)
+    for rate in STEADY[:HOUR]:
+        run.step(0.7 * rate, 0.3 * rate)
+    assert run.counts(0, 300, steps=4) == [[50], [60]]
 
 
 def test_traffic_that_moved_to_another_flow_is_not_waited_for():
