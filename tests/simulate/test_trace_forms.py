@@ -95,6 +95,10 @@ TABLES = {
     "time twice": "\n".join(
         ["epoch,time,shop,chat", *(f"{e},{t},{a},{b}" for e, (t, a, b) in zip(EPOCHS, CELLS, strict=True))]
     ),
+    "a time column after each": wide("{1},{0},{2},{0}", "shop,Time,chat,Time"),
+    "a figure beside the table": wide(head="time,shop,chat,,,").replace(",0\n", ",0,,Peak,4100000\n"),
+    "figures from the headings on": wide(head="time,shop,chat,,Peak,4100000").replace(",0\n", ",0,,Source,Grafana\n"),
+    "a series beyond an empty column": wide("{0},{1},,{2}", "time,shop,,chat"),
     "a time column each": wide("{0},{1},{0},{2}", "Time,shop,Time,chat"),
     "CloudWatch console": wide(
         head="Id,m1,m2\nStatusCode,Complete,Complete\nMessages,,\nFull label,AWS/ELB shop,AWS/ELB chat\nLabel,shop,chat"
@@ -164,6 +168,22 @@ DOCUMENTS = {
 @pytest.mark.parametrize("form", TABLES)
 def test_tables(read, form):
     assert_is_the_trace(read(TABLES[form]))
+
+
+@pytest.mark.parametrize("rows", [3, 29, 30, 31, 39, 40, 250])
+@pytest.mark.parametrize("foot", ["", "Total,,,9"])
+def test_rows_with_a_name_a_start_and_an_end_are_not_taken_for_times_across(read, rows, foot):
+    times = [f"{MOMENTS[0] + timedelta(minutes=n):%Y-%m-%d %H:%M}" for n in range(rows + 1)]
+    lines = [f"shop,{times[n]},{times[n + 1]},{n}" for n in range(rows)]
+    trace = read("\n".join(["flow,start,end,value", *lines, foot]))
+    assert trace.names == ("shop",)
+    assert trace.times.tolist() == [EPOCHS[0] + 60 * n for n in range(rows)]
+    assert trace.values[:, 0].tolist() == list(range(rows))
+
+
+def test_each_series_keeps_the_times_that_follow_it(read):
+    trace = read(f"shop,time,chat,time\n1,{ISO[0]},3,{ISO[1]}\n2,{ISO[2]},4,{ISO[3]}")
+    np.testing.assert_equal(trace.values.T, [[1, np.nan, 2, np.nan], [np.nan, 3, np.nan, 4]])
 
 
 @pytest.mark.parametrize("form", DOCUMENTS)

@@ -9,10 +9,12 @@ from chainscale.simulate.traces.rows import Row
 
 def times_across(head: list[Row]) -> int | None:
     """The row that holds the times, if they run from left to right with one series a row below."""
-    written = [sum(map(spelling.is_written_time, cells[:50])) for _, cells in head[:30]]
+    written = [sum(map(spelling.is_written_time, cells[:50])) for _, cells in head[:40]]
     for index, (_, cells) in enumerate(head[: min(30, len(head) - 1)]):
         rest = [cell for cell in cells[1:50] if cell.strip()]
         if len(rest) < 2 or any(written[index + 1 :]) or spelling.is_time(cells[0]):
+            continue
+        if index and written[index] == written[index - 1] > 0:  # the last of many rows with a start and an end
             continue
         below = head[index + 1][1]
         if written[index] >= max(2, len(rest) - 3):

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,14 +27,32 @@ _REMARK = re.compile(
 )
 _VALUE = re.compile(r"(?i)_?(?:value|wert|valeur|valor)")
 _WHOLE = re.compile(r"\d+(?:\.0)?")
+_MOST_NOTES = 50  # rows; a column's sample has no more
 _UNIT = re.compile(r"(?i)(?:units?|einheit)")
 
 
 def table_series(table: Table, separator: str, reading: Reading) -> list[Series]:
-    series = [one for part in side_by_side(unfold_days(table)) for one in _series(part, separator, reading)]
+    table = unfold_days(_without_side_notes(table, reading))
+    series = [one for part in side_by_side(table) for one in _series(part, separator, reading)]
     if not series:
         raise InputError("found times, but no column of numbers. A trace needs one for each series.")
     return series
+
+
+def _without_side_notes(table: Table, reading: Reading) -> Table:
+    """A spreadsheet often has a few labelled figures beside its table, beyond an empty column."""
+    columns, gutter = table.columns, None
+    for index in reversed(range(table.time_column + 2, len(columns))):
+        column = columns[index]
+        if len(column.sample()) >= min(len(table.lines) / 2, _MOST_NOTES):
+            break
+        if not column.heading and not column.text.strip():
+            gutter = index
+    beside = columns[gutter:] if gutter else []
+    if all(map(_holds_numbers, beside)) or any(holds_times(c) and spelling.names_time(c.heading) for c in beside):
+        return table
+    reading.note(f"Left out the cells beside the table, to the right of column {len(columns) - len(beside)}.")
+    return replace(table, columns=columns[:gutter])
 
 
 def _series(table: Table, separator: str, reading: Reading) -> list[Series]:

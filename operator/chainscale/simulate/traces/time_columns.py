@@ -37,21 +37,28 @@ def side_by_side(table: Table) -> list[Table]:
         for index, column in enumerate(table.columns)
         if index == table.time_column or (spelling.names_time(column.heading) and holds_times(column))
     ]
-    ends = [*starts[1:], len(table.columns)]
-    if len(starts) == 1 or any(end - start < 2 for start, end in zip(starts, ends, strict=True)):
+    if not (edges := _edges([column.heading for column in table.columns], starts)):
         return [table]
-    # Columns before the first time belong to it. If their headings come again, they lead every part.
-    headings, lead = [column.heading for column in table.columns], starts[0]
-    repeated = all(headings[start - lead : start] == headings[:lead] for start in starts)
-    edges = [0, *(start - lead * repeated for start in starts[1:]), len(headings)]
     parts = []
     for start, (first, end) in zip(starts, pairwise(edges), strict=True):
-        if all(map(holds_times, table.columns[start:end])):  # InfluxDB's range of the query, after its own counters
+        if all(map(holds_times, table.columns[start:end])) and end - start > 1:  # InfluxDB's range, after counters
             continue
         rows = [row for row, cell in enumerate(table.columns[start].cells()) if cell.strip()]
         columns = [replace(c, text="\n".join(np.array(c.cells(), object)[rows])) for c in table.columns[first:end]]
         parts.append(Table(columns, start - first, table.lines[rows]))
     return parts
+
+
+def _edges(headings: list[str], times: list[int]) -> list[int] | None:
+    """Where each part begins and the last ends, if every time column has columns of its own."""
+    if len(times) == 1 or any(second - first < 2 for first, second in pairwise(times)):
+        return None
+    lead = times[0]
+    if times[-1] == len(headings) - 1:  # `web, time, api, time`
+        return [0, *(time + 1 for time in times)] if lead and len({headings[time] for time in times}) == 1 else None
+    # Columns before the first time belong to it. If their headings come again, they lead every part.
+    repeated = all(headings[time - lead : time] == headings[:lead] for time in times)
+    return [0, *(time - lead * repeated for time in times[1:]), len(headings)]
 
 
 def holds_times(column: Column) -> bool:
