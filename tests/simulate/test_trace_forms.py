@@ -112,6 +112,8 @@ TABLES = {
         ",,0,2025-10-14T00:00:00Z,2025-10-16T00:00:00Z,{time},{value},rate,{name}",
         "#group,false,false,true,true,false,false,true,true\n,result,table,_start,_stop,_time,_value,_field,app",
     ),
+    "a row a sample, from one serial day to another": "flow,start,end,value\n"
+    + "\n".join(f"{name},{25569 + t / 86400},{25569 + (t + 900) / 86400},{value}" for name, t, value in SAMPLES),
     "a row a sample, an empty label": long(",{time},{value},{name}", "result,_time,_value,app"),
     "a row a sample, with an address": long("{time},{name},10.0.0.1:80,{value}", "Time,flow,instance,Value #A"),
     "a row a sample, with two addresses": long("{time},10.1.12.5:80,{value},{name}", "Time,instance,Value,app"),
