@@ -104,6 +104,10 @@ TABLES = {
         head="Id,m1,m2\nStatusCode,Complete,Complete\nMessages,,\nFull label,AWS/ELB shop,AWS/ELB chat\nLabel,shop,chat"
     ).replace("-", "/"),
     "times across": "\n".join(",".join(map(str, row)) for row in zip(("series", "shop", "chat"), *CELLS, strict=True)),
+    "times across, in two rows": "\n".join(
+        [f"period,{','.join(ISO)}"]
+        + [",".join(map(str, row)) for row in zip(("series", "shop", "chat"), *CELLS, strict=True)]
+    ),
     "epochs across": f"flow,{str(EPOCHS)[1:-1]}\nshop,{str(SHOP)[1:-1]}\nchat,{str(CHAT)[1:-1]}",
     "a row a sample": long("{name};{time};{value}", "Series;Time;Value"),
     "a row a sample, own headings": long("{time},{value},{name}", "ts,rps,app"),

@@ -14,8 +14,8 @@ def times_across(head: list[Row]) -> int | None:
         rest = [cell for cell in cells[1:50] if cell.strip()]
         if len(rest) < 2 or any(written[index + 1 :]) or spelling.is_time(cells[0]):
             continue
-        if index and written[index] == written[index - 1] > 0:  # the last of many rows with a start and an end
-            continue
+        if index and written[index] == written[index - 1] > 0 and any(map(spelling.is_number, rest)):
+            continue  # the last of many rows with a start, an end and a value
         below = head[index + 1][1]
         if written[index] >= max(2, len(rest) - 3):
             return index
