@@ -3,6 +3,7 @@
 import numpy as np
 
 from chainscale.forecast import Forecaster
+from chainscale.forecast.predictor import Predictor
 from tests.chains import function, problem
 
 DAY = 86400
@@ -20,6 +21,13 @@ def pools(chain, rates, memory=None, start=0.0):
         memory = forecaster.observe(memory, start + n * chain.interval, np.atleast_1d(rate).astype(float))
         result.append(forecaster.target(memory).pool[0])
     return np.array(result)
+
+
+def predictions(rates, lead, interval):
+    predictor, memory = Predictor(lead, interval), {}
+    for n, rate in enumerate(rates):
+        memory, prediction = predictor.observe(memory, n * interval, np.array([rate]))
+        yield prediction
 
 
 def unserved(rates, capacity):

@@ -4,18 +4,13 @@ import numpy as np
 import pytest
 
 from chainscale.forecast import signs
-from chainscale.forecast.predictor import Predictor
-from tests.forecast.samples import chain, noisy, pools, unserved
+from tests.forecast.samples import chain, noisy, pools, predictions, unserved
 
 WAVE = 1 + 0.8 * np.sin(np.arange(5760) * 2 * np.pi / 1440)
 
 
 def spreads(rates):
-    predictor, memory, found = Predictor(60, 30), {}, []
-    for n, rate in enumerate(rates):
-        memory, prediction = predictor.observe(memory, n * 30, np.array([rate]))
-        found.append(prediction.spread[0])
-    return np.array(found)
+    return np.array([prediction.spread[0] for prediction in predictions(rates, 60, 30)])
 
 
 @pytest.mark.parametrize("truth", [[0.3, 0, 0, -0.2, 0, 0], [0] * 6])

@@ -6,13 +6,12 @@ from scipy.signal import lfilter
 
 from benchmarks.traffic import as_rate
 from chainscale.forecast import wander
-from chainscale.forecast.predictor import Predictor
 from chainscale.model import build_problem
 from chainscale.simulate.engine import backtest
 from chainscale.simulate.scenario import Scenario
 from chainscale.spec import Algorithm
 from tests.chains import function, spec
-from tests.forecast.samples import chain, noisy
+from tests.forecast.samples import chain, noisy, predictions
 
 
 def over_five_minutes(rates):
@@ -25,11 +24,7 @@ def swinging(samples, noise, seed=0):
 
 
 def reaches(rates, interval=30):
-    predictor, memory, found = Predictor(3 * interval, interval), {}, []
-    for n, rate in enumerate(rates):
-        memory, prediction = predictor.observe(memory, n * interval, np.array([rate]))
-        found.append(prediction.reach[0])
-    return np.array(found)
+    return np.array([prediction.reach[0] for prediction in predictions(rates, 3 * interval, interval)])
 
 
 def test_a_rate_is_the_mean_of_its_window():

@@ -15,7 +15,7 @@ from chainscale.control.ramps import from_last_plan, ramp_bounds
 from chainscale.control.reasons import explain, explain_stall
 from chainscale.control.split_limit import SplitLimit
 from chainscale.control.state import State, adapt, blank_state
-from chainscale.control.steering import Steering
+from chainscale.control.steering import Steering, with_awaited
 from chainscale.forecast import Forecaster, Target, pooled_loss
 from chainscale.model import Floats, Ints, Plan, Problem, Routing, Slot, served
 from chainscale.policies import RAMP_PLANNERS, policy_class
@@ -62,7 +62,7 @@ class Controller:
             replicas = hand_over(problem, settled, deployed, ready, target.pool, limits.load)
         state, seconds = replace(state, replicas=replicas, settled=settled), self._seconds(seen)
         serving = routable(replicas, ready)
-        routed = _with_awaited(problem, serving, rates, target)
+        routed = with_awaited(problem, serving, rates, target.awaited)
         if self._easing:
             replicas, state = self._easing.steer(state, deployed, ready, routed, target, limits.prices, seconds, plan)
         else:
@@ -200,15 +200,6 @@ def _known(rates: Floats) -> NDArray[np.bool_]:
 
 def _lost(problem: Problem, serving: Ints, routing: Routing, rates: Floats) -> float:
     return float(rates.sum() - served(problem, serving, routing, rates).sum())
-
-
-def _with_awaited(problem: Problem, serving: Ints, rates: Floats, target: Target) -> Floats:
-    """Routes stay ready for stalled traffic, but only with the room that real traffic leaves."""
-    if not (missing := np.maximum(target.awaited - rates, 0)).any():
-        return rates
-    spare, needed = (serving * problem.capacity).sum(1) - problem.usage @ rates, problem.usage @ missing
-    routed: Floats = rates + missing * (np.maximum(spare, 0) / (needed + 1e-12)).min(where=needed > 0, initial=1)
-    return routed
 
 
 def _deployed(state: State, seen: Observation) -> Ints | None:

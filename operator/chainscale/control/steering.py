@@ -123,8 +123,7 @@ class Steering:
             serving + coming * np.clip((load - capacity) / ((coming * problem.capacity).sum(1) + 1e-12), 0, 1)[:, None]
         )
         needed = problem.usage @ margin
-        afforded = np.clip((capacity - load) / (needed + 1e-12), 0, 1)
-        common = afforded.min(where=needed > 0, initial=1)
+        afforded, common = _afforded(capacity - load, needed)
         # A function with more to spare than the tightest one leaves more room at every site.
         own = common + OWN_ROOM * (afforded - common)
         return usable * ((load + common * needed + 1e-12) / (load + own * needed + 1e-12))[:, None], common * margin
@@ -165,6 +164,21 @@ class Steering:
     def _moving(self, new: Routing, old: Routing | None, rates: Floats) -> float:
         price = self._problem.reroute_cost
         return price * float(traffic_change(self._problem, old, rates, new, rates).sum()) if old and price else 0.0
+
+
+def with_awaited(problem: Problem, serving: Ints, rates: Floats, awaited: Floats | float) -> Floats:
+    """Routes stay ready for stalled traffic, but only with the room that real traffic leaves."""
+    if not (missing := np.maximum(awaited - rates, 0)).any():
+        return rates
+    _, common = _afforded((serving * problem.capacity).sum(1) - problem.usage @ rates, problem.usage @ missing)
+    routed: Floats = rates + missing * common
+    return routed
+
+
+def _afforded(spare: Floats, needed: Floats) -> tuple[Floats, float]:
+    """The share of the `needed` capacity that each function has to spare, and that all of them have."""
+    afforded = np.clip(spare / (needed + 1e-12), 0, 1)
+    return afforded, afforded.min(where=needed > 0, initial=1)
 
 
 def _gain(problem: Problem, serving: Ints, new: Routing, old: Routing, rates: Floats) -> float:

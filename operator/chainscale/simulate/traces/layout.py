@@ -11,7 +11,7 @@ from chainscale.errors import InputError
 from chainscale.simulate.traces import spelling
 from chainscale.simulate.traces.numbers import Habits, decimal_mark, proven_marks, read_numbers
 from chainscale.simulate.traces.options import Reading, quoted
-from chainscale.simulate.traces.table import Column, Table
+from chainscale.simulate.traces.table import SAMPLE_CELLS, Column, Table
 from chainscale.simulate.traces.time_columns import full_times, holds_times, repeats_times, side_by_side, unfold_days
 from chainscale.simulate.traces.times import read_times
 from chainscale.simulate.traces.trace import Floats, Series, names_from_labels
@@ -27,7 +27,6 @@ _REMARK = re.compile(
 )
 _VALUE = re.compile(r"(?i)_?(?:value|wert|valeur|valor)")
 _WHOLE = re.compile(r"\d+(?:\.0)?")
-_MOST_NOTES = 50  # rows; a column's sample has no more
 _UNIT = re.compile(r"(?i)(?:units?|einheit)")
 
 
@@ -44,7 +43,7 @@ def _without_side_notes(table: Table, reading: Reading) -> Table:
     columns, gutter = table.columns, None
     for index in reversed(range(table.time_column + 2, len(columns))):
         column = columns[index]
-        if len(column.sample()) >= min(len(table.lines) / 2, _MOST_NOTES):
+        if len(column.sample()) >= min(len(table.lines) / 2, SAMPLE_CELLS):
             break
         if not column.heading and not column.text.strip():
             gutter = index

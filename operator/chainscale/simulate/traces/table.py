@@ -16,6 +16,7 @@ from chainscale.simulate.traces.options import Reading, quoted
 from chainscale.simulate.traces.rows import Row
 from chainscale.simulate.traces.times import Lines, unreadable_time
 
+SAMPLE_CELLS = 50
 _SAMPLE_ROWS = 200
 _BLOCK_ROWS = 500
 _DECORATION = re.compile(r"[-=:+|_ ]*|```.*|(?:#|//).*")
@@ -35,7 +36,8 @@ class Column:
     def sample(self) -> list[str]:
         """The first cells that hold something."""
         filled = (match[0] for match in re.finditer(r"[^\n]+", self.text))
-        return list(islice((c for c in filled if not spelling.is_missing(c) and not spelling.is_broken(c)), 50))
+        sound = (cell for cell in filled if not spelling.is_missing(cell) and not spelling.is_broken(cell))
+        return list(islice(sound, SAMPLE_CELLS))
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from chainscale.simulate.traces.options import Reading, ReadOptions
 from chainscale.simulate.traces.table import Column, Table
 from chainscale.simulate.traces.text import text_lines
 from chainscale.simulate.traces.time_parts import joined_time
-from chainscale.simulate.traces.times import SERIAL_1970
+from chainscale.simulate.traces.times import serial_seconds
 from chainscale.simulate.traces.trace import Floats
 from chainscale.simulate.traces.zones import zone_named_in
 
@@ -87,7 +87,7 @@ def repeats_times(column: Column, wall: Floats) -> bool:
     if len(set(cells)) < 2 or not all(re.fullmatch(r"(?:\d{5}|\d{9,19})(?:[.,]\d+)?", cell) for cell in cells):
         return False
     numbers = np.array([cell.replace(",", ".") for cell in cells], float)
-    readings = [numbers / size for size in (1, 1e3, 1e6, 1e9)] + [(numbers - SERIAL_1970) * 86400]
+    readings = [numbers / size for size in (1, 1e3, 1e6, 1e9)] + [serial_seconds(numbers)]
     leads = (seconds - wall[: len(cells)] for seconds in readings)
     return any(np.abs(lead).max() <= 86400 and np.ptp(lead) <= 3600 for lead in leads)
 

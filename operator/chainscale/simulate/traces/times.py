@@ -58,6 +58,10 @@ def read_times(cells: list[str], lines: Lines, heading: str, reading: Reading) -
     return _iso(cells, lines, local) or _written(cells, lines, local, reading)
 
 
+def serial_seconds(days: Floats) -> Floats:
+    return (days - SERIAL_1970) * _DAY
+
+
 def _without_ends(cells: list[str]) -> list[str]:
     """`09:00-10:00` could be a time and its offset. It is a period if the ends keep step with the starts."""
     if not _PERIOD.search(cells[0]) or len({cell[-5:] for cell in cells}) < 3:
@@ -88,7 +92,7 @@ def _counted(cells: list[str], lines: Lines, unit: TimeUnit | None) -> tuple[Flo
     if unit is None and 2e4 < distinct[0] <= distinct[-1] < 8e4 and np.diff(distinct).min(initial=np.inf) <= 1:
         unit = TimeUnit.SERIAL
     if unit is TimeUnit.SERIAL:
-        seconds = (numbers - SERIAL_1970) * _DAY
+        seconds = serial_seconds(numbers)
         # Few decimals blur the time: take whole minutes if all times are that close to one.
         blur = _DAY * 0.51 * 10.0 ** -max(len(re.split("[.,]", cell + ".")[1]) for cell in cells)
         minutes = np.round(seconds / 60) * 60
