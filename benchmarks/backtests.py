@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.output import print_table
-from benchmarks.traffic import DAY, as_rate, building_crowds, daily_traffic
+from benchmarks.traffic import DAY, as_rate, building_crowds, daily_traffic, random_bursts
 from chainscale.model import build_problem
 from chainscale.simulate.engine import backtest
 from chainscale.simulate.hpa import best_hpa, best_within_share, fewest_site_setups, hpa_setups, least_unserved
@@ -48,6 +48,12 @@ def generated():
     yield "A job of 40% for 2 min of every hour", daily_traffic(rows, step=60, seed=33) + job, 60
     flowing = (np.arange(rows) - 600) % (DAY // 60) >= 20
     yield "An outage of 20 min every day", daily_traffic(rows, step=60, seed=34) * flowing[:, None], 60
+    job = 60.0 * (np.arange(rows) % 10 < 2)[:, None]
+    yield "A job of 60% for 2 min of every 10", daily_traffic(rows, step=60, seed=35) + job, 60
+    bursts = random_bursts(rows, 60, 360, 2, seed=36)
+    yield "Bursts to 2x, 6 min apart on average", daily_traffic(rows, step=60, seed=36) * bursts, 60
+    cycle = 1 + 0.3 * np.sin(2 * np.pi * np.arange(rows)[:, None] / 7)
+    yield "A swing of 30% every 7 min", daily_traffic(rows, step=60, seed=37) * cycle, 60
 
 
 def recorded(argument):

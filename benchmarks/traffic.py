@@ -43,6 +43,16 @@ def building_crowds(rows: int, step: float, hours: list[float], size: float) -> 
     return 1 + (grown * np.exp(-np.clip(minutes - 90, 0, None) / 30)).sum(1, keepdims=True)
 
 
+def random_bursts(rows: int, step: float, apart: float, size: float, seed: int = 0) -> Floats:
+    """[rows, 1] Factors for bursts of one to three minutes, of about `size`, that come `apart` seconds on average."""
+    random = np.random.default_rng(seed)
+    time = np.arange(rows) * step
+    starts = np.r_[-np.inf, random.gamma(3, apart / 3, int(2 * rows * step / apart) + 10).cumsum()]
+    lengths, sizes = random.uniform(60, 180, len(starts)), size * random.lognormal(0, 0.05, len(starts))
+    latest = np.searchsorted(starts, time) - 1
+    return np.where(time - starts[latest] < lengths[latest], sizes[latest], 1)[:, None]
+
+
 def as_rate(rates: Floats, step: float, window: float, every: float) -> Floats:
     """Rows of `step` seconds, as means over the last `window` that are sampled `every` so many seconds."""
     edges = np.arange(len(rates) + 1) * step

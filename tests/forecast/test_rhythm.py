@@ -1,5 +1,9 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from scipy.ndimage import grey_closing
 
 from chainscale.forecast import Forecaster, rhythm
 from tests.forecast.samples import chain, noisy, pools, unserved
@@ -71,3 +75,30 @@ def test_a_repeated_sample_stays_a_repeat():
     later = rhythm.observe(rhythm.observe(memory, 6 * 3600 + 29, np.array([200.0])), 6 * 3600 + 89, np.array([200.0]))
     assert later["offset"] == memory["offset"]
     assert rhythm.highest(later, 6 * 3600 + 90, lead=60) - later["offset"] == pytest.approx(300, rel=0.02)
+
+
+@pytest.mark.parametrize(("startup", "kept"), [(0.0, False), (0.05, False), (0.25, True)])
+def test_replicas_stay_between_two_runs_of_a_job_only_if_that_is_cheaper_than_a_start(startup, kept):
+    rates = 200 * noisy(24 * HOUR, 0.01) + sum(hourly(24, minute=minute) for minute in range(0, 60, 12))
+    capacity = pools(chain(startup=startup), rates)[-HOUR:]
+    assert unserved(rates[-HOUR:], capacity) <= 0.001
+    assert (capacity.min() > 450) == kept
+
+
+@given(arrays(float, (2, 60), elements=st.integers(-3, 3)), st.integers(0, 200), st.integers(0, 90), st.integers(0, 90))
+def test_bridging_is_a_closing_of_the_shape(shape, minute, first, second):
+    memory = {"shape": shape, "offset": np.full(2, -9.0)}
+    closed = [
+        grey_closing(np.tile(row, 5), size=min(width, 59) + 1)[120 + minute % 60]
+        for row, width in zip(shape, (first, second), strict=True)
+    ]
+    unbridged = rhythm.highest(memory, 60 * minute, lead=0)
+    bridged = rhythm.highest(memory, 60 * minute, lead=0, start_worth=60.0 * np.array([first, second]))
+    assert bridged == pytest.approx(np.maximum(unbridged, closed))
+
+
+def test_an_hourly_job_is_not_provided_for_again_as_a_daily_surge():
+    rates = 200 * noisy(50 * HOUR, 0.01) + hourly(50, minute=18)
+    capacity = pools(CHAIN, rates)[-HOUR:]
+    assert unserved(rates[-HOUR:], capacity) <= 0.001
+    assert (capacity > 400).sum() <= 2 * 6  # minutes: the job's two, the lead time, the notice and a wait to stop

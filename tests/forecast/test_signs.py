@@ -3,10 +3,16 @@
 import numpy as np
 import pytest
 
-from chainscale.forecast import signs
+from chainscale.forecast import peaks, signs
 from tests.forecast.samples import chain, noisy, pools, predictions, unserved
 
 WAVE = 1 + 0.8 * np.sin(np.arange(5760) * 2 * np.pi / 1440)
+
+
+@pytest.fixture
+def no_peaks(monkeypatch):
+    """As in the hours before the peaks are seen to recur."""
+    monkeypatch.setattr(peaks, "LONGEST_INTERVAL", 0)
 
 
 def spreads(rates):
@@ -36,6 +42,7 @@ def test_the_spread_grows_where_the_traffic_is_rough(monkeypatch, power, least, 
     assert least < learned / peak_over_night() < most
 
 
+@pytest.mark.usefixtures("no_peaks")
 def test_a_link_that_dips_and_fills_again_loses_less_for_no_more_capacity(monkeypatch):
     rng, level, rates = np.random.default_rng(0), 500.0, []
     for _ in range(400):  # five-minute samples, which fall by steps and return at once
@@ -49,6 +56,7 @@ def test_a_link_that_dips_and_fills_again_loses_less_for_no_more_capacity(monkey
     assert unserved(rates, learned) < 0.8 * unserved(rates, plain)
 
 
+@pytest.mark.usefixtures("no_peaks")
 def test_replicas_do_not_follow_every_turn_of_a_short_cycle(monkeypatch):
     rates = np.repeat(500 * (1 + 0.3 * np.sin(np.arange(1440) * 2 * np.pi / 7)) * noisy(1440, 0.03), 2)
 

@@ -5,8 +5,18 @@ import numpy as np
 from chainscale.model import Floats, Ints, Problem
 
 
-def explain(problem: Problem, before: Ints | None, after: Ints, settled: Ints, rates: Floats, demand: Floats) -> str:
+def explain(
+    problem: Problem,
+    before: Ints | None,
+    after: Ints,
+    settled: Ints,
+    rates: Floats,
+    demand: Floats,
+    peak_window: int = 0,
+) -> str:
     traffic = f"traffic is {rates.sum():.4g}, and {demand.sum():.4g} with forecast and headroom"
+    if peak_window:
+        traffic += f", for peaks that come back within {peak_window} min"
     if before is None:
         return f"first decision: {traffic}"
     if np.array_equal(before, after):

@@ -12,7 +12,7 @@ from chainscale.model import Floats, Memory
 
 MINUTES, HOURS_KEPT, FEWEST_HOURS = 60, 24, 3
 LONGEST_GAP = 10  # minutes; a change over a longer time cannot be placed
-NOTICE = 120.0  # seconds beyond the lead time, since replicas come and go only as their accounts fill and drain
+NOTICE = 60.0  # seconds beyond the lead time, since replicas come and go only as their accounts fill and drain
 
 # A minute's change counts once its square is so many times its variance. That is strict, since sixty are tried.
 SIGNIFICANCE = 12.0
@@ -33,11 +33,24 @@ def observe(memory: Memory, time: float, values: Floats) -> Memory:
     return known | {"last": values, "offset": offset}
 
 
-def highest(memory: Memory, time: float, lead: float) -> Floats:
-    """[N] The highest offset to provide for, which is at least the present one."""
+def highest(memory: Memory, time: float, lead: float, start_worth: Floats | float = 0.0) -> Floats:
+    """[N] The highest offset to provide for, which is at least the present one.
+
+    A dip is bridged if it is over within `start_worth` [N], the seconds of running that a start costs.
+    """
     minutes = np.arange(time // 60, min(time + lead + NOTICE, time + 3600) / 60).astype(int) % MINUTES
-    peak: Floats = np.maximum(memory["shape"][:, minutes].max(1), memory["offset"])
+    due = np.maximum(memory["shape"][:, minutes].max(1), memory["offset"])
+    peak: Floats = np.maximum(due, _bridged(memory["shape"], int(time // 60), start_worth))
     return peak
+
+
+def _bridged(shape: Floats, minute: int, seconds: Floats | float) -> Floats:
+    """[N] The highest offset that no stretch of `seconds` around this minute stays below."""
+    away = np.arange(MINUTES)
+    before, after = (np.maximum.accumulate(shape[:, (minute + way * away) % MINUTES], axis=1) for way in (-1, 1))
+    rest = np.clip(np.reshape(seconds, (-1, 1)) // 60 - away, 0, MINUTES - 1).astype(int)
+    level: Floats = np.maximum(before, after[np.arange(len(shape))[:, None], rest]).min(1)
+    return level
 
 
 def _first_memory(minute: int, values: Floats) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import numpy as np
 from chainscale.model import Floats, Memory
 
 BIN = 300.0  # seconds
-DAY, WEEK = 288, 2016  # bins
+HOUR, DAY, WEEK = 12, 288, 2016  # bins
 LAGS = np.array([DAY, 2 * DAY, WEEK, 2 * WEEK])
 KEPT = 2 * WEEK + 48
 SMOOTHING = 13  # bins
@@ -24,20 +24,23 @@ def record(memory: Memory, time: float, values: Floats) -> Memory:
     return {"bin": now, "peak": values, "past": past[:, -KEPT:]}
 
 
-def surge(memory: Memory, until: float, level: Floats, noise: Floats) -> Floats:
+def surge(memory: Memory, until: float, level: Floats, noise: Floats, hourly: Floats | None = None) -> Floats:
     """[N] The level of a sharp rise that is due by `until`, or 0.
 
     A rise counts once it has come at this time twice: on the last two days, in the last two weeks, or once in each.
+    It does not where `hourly` [N, 60], the rhythm, explains it: that knows the minute, and so starts replicas later.
     """
     past = memory["past"]
     if past.shape[1] < 2 * DAY + 2:
         return np.zeros_like(level)
     ahead = np.arange(np.clip(int(until // BIN) - memory["bin"], 0, DAY - 2) + 1)
-    around = _bins(past, ahead[:, None, None] - LAGS[:, None] + np.arange(-2, 2))
-    rises = np.fmax(around[..., 2:].max(3) - around[..., :2].max(3), 0)
-    twice = np.sort(rises, axis=2)[..., -2]
+    around = ahead[:, None] + np.arange(-2, 2)
+    twice = np.sort(_rise(_bins(past, around[:, None] - LAGS[:, None])), axis=2)[..., -2]
+    explained: Floats | float = 0.0
+    if hourly is not None:
+        explained = _rise(hourly.reshape(len(past), HOUR, -1).max(2)[:, (memory["bin"] + around) % HOUR])
     start = np.where(ahead > 0, level[:, None], np.fmin(level, past[:, -1])[:, None])  # it may have begun
-    due: Floats = np.where(twice > noise[:, None], start + twice, 0).max(1)
+    due: Floats = np.where(twice > explained + noise[:, None], start + twice, 0).max(1)
     return due
 
 
@@ -52,6 +55,12 @@ class Shape:
         """[N, T] Factors on the present level, so many seconds ahead."""
         bins = np.arange(self._curves.shape[1])
         return np.exp([np.interp(ahead / BIN, bins, curve) for curve in self._curves])
+
+
+def _rise(around: np.ndarray) -> Floats:
+    """From the first two of four bins to the last two; 0 where one is not known."""
+    rise: Floats = np.fmax(around[..., 2:].max(-1) - around[..., :2].max(-1), 0)
+    return rise
 
 
 def _bins(past: np.ndarray, offsets: np.ndarray) -> np.ndarray:

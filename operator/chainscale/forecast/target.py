@@ -1,16 +1,13 @@
-"""From the traffic seen so far to the capacity to provide.
-
-Headroom is pooled: what is forecast is each function's whole load, in which the flows' noise partly cancels.
-"""
+"""From the traffic seen so far to the capacity to provide."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from chainscale.forecast import budget, ceiling, exposure, mix, rhythm, seasons, spill, stall, thrift, wander
+from chainscale.forecast import budget, ceiling, exposure, mix, peaks, seasons, spill, stall, thrift, wander
 from chainscale.forecast.holding import Holding
-from chainscale.forecast.predictor import Prediction, Predictor, at_new_level
 from chainscale.forecast.risk import Risk
+from chainscale.forecast.series import Expectation, Series
 from chainscale.forecast.timing import timing
 from chainscale.model import Floats, Ints, Memory, Problem, SiteRoom
 
@@ -19,7 +16,6 @@ LIFT = 0.5  # spreads; replicas are weighed as if the forecast were this much hi
 DEAR_LIFT, USUAL_START = 0.5, 620.0  # spreads between a free start and the dearest; seconds of running
 # The forecast is for the slowest function. A quicker one stays nearer to the last sample, and errs less.
 QUICK_PULL, QUICK_SPREAD = 0.4, 0.1  # at no blind time at all; a power of its slowness
-SURGE_NOISE = 4.0  # spreads
 DRIFT = 0.03  # of all traffic: the mix must move this far before the demand is restated
 MARGIN = 3.0  # times a flow's noise, until spill has a price
 REPLAYED = 1000  # samples
@@ -32,6 +28,7 @@ class Target:
     margin: Floats  # [K] room that routing leaves each flow, if it can
     site_room: SiteRoom | None = None
     awaited: Floats | float = 0.0  # [K] the rates that stalled traffic is expected back at
+    peak_window: int = 0  # minutes for which recurring peaks are provided for, if any are
 
 
 def history_wanted(problem: Problem) -> list[tuple[float, float]]:
@@ -55,17 +52,12 @@ class Forecaster:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._holding = problem, Holding(problem)
         self._target = max(problem.unserved_target, budget.LEAST_TARGET)
-        # Functions that the same flows pass in the same proportions share one series.
-        self._size = problem.usage.max(1)
-        shares = problem.usage / np.maximum(self._size, 1e-300)[:, None]
-        _, first, self._series_of = np.unique(shares.round(9), axis=0, return_index=True, return_inverse=True)
-        self._series = shares[first]
         self._passing = problem.usage > 0
         self._timing = timing(problem)
         self._lead, start = self._timing.lead, self._holding.start_worth
-        self._predictor = Predictor(self._lead, problem.interval, self._timing.pace)
+        self._series = Series(problem, self._timing, self._holding)
         self._dear_lift = DEAR_LIFT * (start / (start + USUAL_START) - 0.5)
-        self._traffic_key = [[flow.name for flow in problem.flows], self._series.round(1).tolist()]
+        self._traffic_key = [[flow.name for flow in problem.flows], self._series.shares.round(1).tolist()]
         self._replica_key = [list(problem.functions), self._holding.unit.tolist()]
         self._can_spill = spill.possible(problem)
         self._shape: seasons.Shape | None = None
@@ -89,14 +81,11 @@ class Forecaster:
         seen, offered = rates, float(rates.sum())
         known["stall"] = stall.observe(known.get("stall", {}), seconds, seen, self._target)
         rates = np.maximum(seen, known["stall"]["awaited"])
-        values = self._series @ rates
+        values = self._series.shares @ rates
         known["time"] = time
-        known["seasons"] = seasons.record(known.get("seasons", {}), time - 1, values)  # a sample tells of the past
-        known["rhythm"] = rhythm.observe(known.get("rhythm", {}), time - 1, values)
-        irregular = np.maximum(values - known["rhythm"]["offset"], 0)
-        if known["stall"]["gone"]:
-            known["predictor"] = at_new_level(known["predictor"], irregular)
-        known["predictor"], prediction = self._predictor.observe(known.get("predictor", {}), time, irregular)
+        learned, expected = self._series.observe(known, time, values, gone=known["stall"]["gone"])
+        known |= learned
+        prediction = expected.prediction
         change = np.abs(rates - known.get("mix", {}).get("last", rates))
         known["mix"] = flows = mix.observe(known.get("mix", {}), seconds / self._lead, rates)
         spilled = spill.lasting(problem, seconds, spilled, self._target * offered)
@@ -110,42 +99,41 @@ class Forecaster:
         passing = self._passing @ level
         worth = passing / np.maximum(problem.usage @ level, 1e-30)
         lost = exposure.lost(problem, known["pools"], time - seconds, time, seen, provided)
-        by_series = np.bincount(self._series_of, worth * self._size).astype(float)
+        by_series = self._series.summed(worth * self._series.size)
         stages = float(passing.sum() / level.sum())
         lasting = float(wander.lasting(prediction.reach).mean())
         exposed = self._timing.exposure * self._timing.lasting_exposure**lasting
         entry = budget.Entry(seconds, offered, lost, spilled, prediction, by_series, stages, exposed)
         known["budget"] = budget.settle(known.get("budget", {}), entry, self._target, self._lead)
-        return {**known, **self._provide(known, seconds, values, prediction, worth, serving)}
+        return {**known, **self._provide(known, seconds, values, expected, worth, serving)}
 
     def _provide(
         self,
         known: Memory,
         seconds: float,
         values: Floats,
-        prediction: Prediction,
+        expected: Expectation,
         worth: Floats,
         serving: Ints | None,
     ) -> Memory:
         problem, time, headroom = self._problem, known["time"], known["budget"]["headroom"]
-        level = np.maximum(prediction.mean + known["rhythm"]["offset"], 0)
-        surge = seasons.surge(known["seasons"], time + self._lead - 1, level, SURGE_NOISE * prediction.spread)
-        coming = np.maximum(prediction.mean + rhythm.highest(known["rhythm"], time, self._lead), 0)
+        prediction, coming, surge = expected.prediction, expected.coming, expected.surge
+        size, series = self._series.size, self._series.of_function
         lifted = np.maximum(coming + LIFT * prediction.spread, surge)
         most = ceiling.ceiling(known["ceiling"], self._lead / problem.interval)
         high = np.maximum(values, lifted + max(headroom, 0) * prediction.spread)
 
         by_series = np.array([values, coming, surge, most, high, prediction.spread])
-        load, coming, surge, most, high, spread = by_series[:, self._series_of] * self._size
+        load, coming, surge, most, high, spread = by_series[:, series] * size
         spending = known["budget"]["allowed"] / self._target
         held = self._holding.capacity(known["holding"]) if known["holding"] else 0.0
         least = np.maximum(thrift.least_capacity(np.minimum(load, coming), held, spending, self._target), surge)
         mean, spread = self._by_function(load, coming, surge, spread, spending)
-        change, reach = prediction.change[self._series_of], prediction.reach[self._series_of]
-        expected = replace(prediction, mean=mean, spread=spread, change=change, reach=reach)
+        change, reach = prediction.change[series], prediction.reach[series]
+        weighed = replace(prediction, mean=mean, spread=spread, change=change, reach=reach)
         price, sites, account, flows = self._holding.price, known.get("spill"), known["budget"], known["mix"]["level"]
         spilling = spill.risk(sites, problem, serving, price, spread, worth, account, flows) if sites else None
-        risk = Risk(load, expected, headroom, price / np.maximum(worth, 1e-12) * (self._size > 0), spilling)
+        risk = Risk(load, weighed, headroom, price / np.maximum(worth, 1e-12) * (size > 0), spilling)
         holding = self._holding.update(known["holding"], seconds, least, most, risk)
         pool = self._holding.capacity(holding)
         sized = {
@@ -173,7 +161,7 @@ class Forecaster:
         holding = self._holding.update(known["holding"], seconds, load, load)
         pool = self._holding.idle_capacity(holding, load)
         learned = {
-            "seasons": seasons.record(known.get("seasons", {}), time, self._series @ rates),
+            "seasons": seasons.record(known.get("seasons", {}), time, self._series.shares @ rates),
             "mix": mix.observe({}, 0, rates),
             "holding": holding,
             "pools": [(time, pool)],
@@ -185,10 +173,10 @@ class Forecaster:
         if not self._fits(memory):
             return None
         demand, pool = memory["demand"], memory["pools"][-1][1]
-        awaited = memory.get("stall", {}).get("awaited", 0.0)
+        awaited, window = memory.get("stall", {}).get("awaited", 0.0), peaks.longest_window(memory.get("peaks", {}))
         if sites := memory.get("spill"):
-            return Target(demand, pool, spill.margin(sites), spill.site_room(sites), awaited)
-        return Target(demand, pool, MARGIN * memory["mix"]["noise"], None, awaited)
+            return Target(demand, pool, spill.margin(sites), spill.site_room(sites), awaited, window)
+        return Target(demand, pool, MARGIN * memory["mix"]["noise"], None, awaited, window)
 
     def outlook(self, memory: Memory, ahead: Floats) -> Floats | None:
         """[T, K] The rates expected so many seconds ahead, with no headroom."""
@@ -196,7 +184,7 @@ class Forecaster:
             return None
         if self._shape is None or self._shape.past is not memory["seasons"]["past"]:
             self._shape = seasons.Shape(memory["seasons"])
-        share = self._series / self._series.sum(0)
+        share = self._series.shares / self._series.shares.sum(0)
         expected: Floats = self._shape.growth(np.asarray(ahead, float)).T @ share * memory["mix"]["level"]
         return expected
 
@@ -210,7 +198,7 @@ class Forecaster:
             return {}
         old = times < times[-1] - REPLAYED * self._problem.interval
         past: Memory = {}
-        for time, values in zip(times[old].tolist(), filled[old] @ self._series.T, strict=True):
+        for time, values in zip(times[old].tolist(), filled[old] @ self._series.shares.T, strict=True):
             past = seasons.record(past, time - 1, values)
         memory: Memory = {"traffic": self._traffic_key, "seasons": past}
         for time, row in zip(times[~old].tolist(), filled[~old], strict=True):

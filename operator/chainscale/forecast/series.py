@@ -1,0 +1,61 @@
+"""The loads that are forecast, and all that goes into the forecast of each: seasons, rhythm, samples and peaks.
+
+Headroom is pooled: a series is a function's whole load, in which the flows' noise partly cancels. Functions that the
+same flows pass in the same proportions share one.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from chainscale.forecast import peaks, rhythm, seasons
+from chainscale.forecast.holding import Holding
+from chainscale.forecast.predictor import Prediction, Predictor, at_new_level
+from chainscale.forecast.timing import Timing
+from chainscale.model import Floats, Memory, Problem
+
+SURGE_NOISE = 4.0  # spreads
+LATE = 120.0  # seconds
+
+
+@dataclass(frozen=True, eq=False)
+class Expectation:
+    prediction: Prediction  # of what the rhythm leaves
+    coming: Floats  # [N] its mean, with the rhythm that is due
+    surge: Floats  # the level of a seasonal rise that is due, or 0
+
+
+class Series:
+    def __init__(self, problem: Problem, timing: Timing, holding: Holding) -> None:
+        self.size = problem.usage.max(1)  # [M] a function's load, over its series' value
+        shares = problem.usage / np.maximum(self.size, 1e-300)[:, None]
+        _, first, self.of_function = np.unique(shares.round(9), axis=0, return_index=True, return_inverse=True)
+        self.shares = shares[first]  # [N, K]
+        running = holding.price * self.size + 1e-30
+        self._start_worth = self.summed(running * holding.start_worth) / self.summed(running)
+        self._lead, self._predictor = timing.lead, Predictor(timing.lead, problem.interval, timing.pace)
+        self._peaks = peaks.Peaks(self._predictor, problem.interval, timing.lead, self._start_worth)
+
+    def summed(self, by_function: Floats) -> Floats:
+        """[N] Over the functions of each series."""
+        return np.bincount(self.of_function, by_function).astype(float)
+
+    def observe(self, memory: Memory, time: float, values: Floats, *, gone: bool) -> tuple[Memory, Expectation]:
+        """Learns from one sample. `gone` says that traffic has left its old level for good."""
+        past = seasons.record(memory.get("seasons", {}), time - 1, values)  # a sample tells of the past
+        hourly = rhythm.observe(memory.get("rhythm", {}), time - 1, values)
+        irregular = np.maximum(values - hourly["offset"], 0)
+        # A job that runs a little late would leave a peak in `irregular`, and be provided for twice.
+        beyond = np.maximum(values - rhythm.highest(hourly, time - LATE, LATE, self._start_worth), 0)
+        of_samples, of_peaks = memory.get("predictor", {}), memory.get("peaks", {})
+        if gone:
+            of_samples, of_peaks = at_new_level(of_samples, irregular), peaks.forgotten(of_peaks, beyond)
+        of_samples, plain = self._predictor.observe(of_samples, time, irregular)
+        of_peaks, prediction = self._peaks.observe(of_peaks, time, beyond, plain)
+
+        # A surge rises from the samples: on top of their peaks, a burst would count twice.
+        level = np.maximum(plain.mean + hourly["offset"], 0)
+        surge = seasons.surge(past, time + self._lead - 1, level, SURGE_NOISE * plain.spread, hourly["shape"])
+        coming = np.maximum(prediction.mean + rhythm.highest(hourly, time, self._lead, self._start_worth), 0)
+        learned = {"seasons": past, "rhythm": hourly, "predictor": of_samples, "peaks": of_peaks}
+        return learned, Expectation(prediction, coming, surge)
