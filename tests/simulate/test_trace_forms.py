@@ -1,12 +1,16 @@
 """One trace, saved in many ways, always reads the same."""
 
+import bz2
 import gzip
 import io
 import json
+import lzma
 import subprocess
+import tarfile
 import zipfile
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta, timezone
+from functools import partial
 
 import numpy as np
 import pytest
@@ -20,6 +24,7 @@ from chainscale.simulate.traces import ReadOptions, Trace, read_trace, write_csv
 MOMENTS = [datetime(2025, 10, 14, 23, 30, tzinfo=UTC) + timedelta(minutes=15 * n) for n in range(4)]
 EPOCHS = [int(moment.timestamp()) for moment in MOMENTS]
 ISO = [f"{moment:%Y-%m-%d %H:%M:%S}" for moment in MOMENTS]
+ENDS = [f"{moment + timedelta(minutes=15):%Y-%m-%d %H:%M:%S}" for moment in MOMENTS]
 SHOP, CHAT = [640.5, 1820, 23500, 4100000], [0, 12.25, None, 7]
 CELLS = [(time, shop, "" if chat is None else chat) for time, shop, chat in zip(ISO, SHOP, CHAT, strict=True)]
 SAMPLES = [
@@ -108,6 +113,14 @@ TABLES = {
         [f"period,{','.join(ISO)}"]
         + [",".join(map(str, row)) for row in zip(("series", "shop", "chat"), *CELLS, strict=True)]
     ),
+    **{
+        f"times across, in rows of {first[0]} and {second[0]}": "\n".join(
+            ",".join(map(str, row))
+            for row in (first, second, *list(zip(("", "shop", "chat"), *CELLS, strict=True))[1:])
+        )
+        for first, second in [(("start", *ISO), ("end", *ENDS)), (("To", *ENDS), ("From", *ISO))]
+    },
+    "a summary under its own headings": wide(foot="\nSummary\ntime,shop,chat\nTotal,1,2"),
     "epochs across": f"flow,{str(EPOCHS)[1:-1]}\nshop,{str(SHOP)[1:-1]}\nchat,{str(CHAT)[1:-1]}",
     "a row a sample": long("{name};{time};{value}", "Series;Time;Value"),
     "a row a sample, own headings": long("{time},{value},{name}", "ts,rps,app"),
@@ -162,6 +175,50 @@ DOCUMENTS = {
         "series": [
             {"refId": name, "fields": [{"type": "time", "values": EPOCHS}, {"type": "number", "values": values}]}
             for name, values in (("shop", SHOP), ("chat", CHAT))
+        ]
+    },
+    "Google Cloud Monitoring": {
+        "timeSeries": [
+            {
+                "metric": {"type": "requests", "labels": {"app": name}},
+                "resource": {"labels": {"project_id": "p"}},
+                "points": [
+                    {"interval": {"startTime": start, "endTime": end}, "value": {"doubleValue": value}}
+                    for start, end, value in zip(ISO, ENDS, values, strict=True)
+                    if value is not None
+                ][::-1],
+            }
+            for name, values in (("shop", SHOP), ("chat", CHAT))
+        ]
+    },
+    "InfluxDB": {
+        "results": [
+            {
+                "statement_id": 0,
+                "series": [
+                    {"name": "hits", "tags": {"app": name}, "columns": ["time", "mean"], "values": pairs(name)}
+                    for name in ("shop", "chat")
+                ],
+            }
+        ]
+    },
+    "InfluxDB, one series": {
+        "results": [{"statement_id": 0, "series": [{"columns": ["time", "shop", "chat"], "values": CELLS}]}]
+    },
+    "Azure Monitor": {
+        "value": [
+            {
+                "name": {"value": "Requests"},
+                "timeseries": [
+                    {
+                        "metadatavalues": [{"name": {"value": "app"}, "value": name}],
+                        "data": [
+                            {"timeStamp": t, "average": v, "total": None} for t, v in zip(ISO, values, strict=True)
+                        ],
+                    }
+                    for name, values in (("shop", SHOP), ("chat", CHAT))
+                ],
+            }
         ]
     },
     "Grafana's table": [{"columns": [{"text": name} for name in ("Time", "shop", "chat")], "rows": CELLS}],
@@ -301,8 +358,57 @@ def test_named_encoding(read):
     assert_is_the_trace(read(wide(head="時刻,売店,chat").encode("shift_jis"), encoding="shift_jis"), ("売店", "chat"))
 
 
-def test_gzip(read):
-    assert_is_the_trace(read(gzip.compress(wide().encode())))
+def zipped(content, *names):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.mkdir("export")
+        archive.writestr("__MACOSX/export/._trace.csv", b"\0\5")
+        for name in names or ["export/trace.csv"]:
+            archive.writestr(name, content)
+    return packed.getvalue()
+
+
+def tarred(content, mode="w"):
+    packed, member = io.BytesIO(), tarfile.TarInfo("../trace.csv")
+    member.size = len(content)
+    with tarfile.open(fileobj=packed, mode=mode) as archive:
+        archive.addfile(member, io.BytesIO(content))
+    return packed.getvalue()
+
+
+PACKERS = [gzip.compress, bz2.compress, lzma.compress, zipped, tarred, partial(tarred, mode="w:gz")]
+
+
+@pytest.mark.parametrize("pack", PACKERS)
+def test_a_packed_file_reads_as_it_would_unpacked(read, pack):
+    assert_is_the_trace(read(pack(wide().encode())))
+    assert_is_the_trace(
+        read(pack(workbook({"Data": [["time", "shop", "chat"], *zip(MOMENTS, SHOP, CHAT, strict=True)]})))
+    )
+
+
+@pytest.mark.parametrize("pack", PACKERS)
+def test_the_size_limit_counts_after_unpacking(read, pack, monkeypatch):
+    monkeypatch.setattr("chainscale.simulate.traces.text.MAX_BYTES", 20_000)
+    with pytest.raises(InputError, match="limit"):
+        read(pack(b"0" * 30_000))
+
+
+@pytest.mark.parametrize("pack", PACKERS)
+def test_a_damaged_archive_is_read_or_refused_but_never_crashes(read, pack):
+    whole, refused = pack(wide().encode()), 0
+    for at in range(0, min(len(whole), 700), 3):
+        for damaged in (whole[:at], whole[:at] + bytes([whole[at] ^ 0x55]) + whole[at + 1 :]):
+            try:
+                read(damaged)
+            except InputError:
+                refused += 1
+    assert refused > min(len(whole), 700) / 6
+
+
+def test_an_archive_of_several_files_names_them(read):
+    with pytest.raises(InputError, match=r"2 files, such as 'may.csv' and 'june.csv'"):
+        read(zipped(wide(), "may.csv", "june.csv"))
 
 
 def workbook(sheets):

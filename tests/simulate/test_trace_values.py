@@ -216,6 +216,8 @@ def test_a_status_code_is_a_label(read, heading):
         (column("about 1|2|3"), "line 2, column 'web'.*not a number"),
         (column("<1|<1|3"), "line 2.*not a number"),
         (at("2025-10-14 10:00") + "\ntime,api\n2025-10-14 10:00,1", "line 3: a second table"),
+        ("Shop\ntime,rate\n2025-10-14 10:00,1\nChat\ntime,rate\n2025-10-14 10:00,2", "line 4: a second table"),
+        (json.dumps({"metric": {"type": "latency"}, "points": [{"value": {"distributionValue": {}}}]}), "ALIGN_RATE"),
         (column("1|2x|3"), "line 3.*not a known unit"),
         (column("1.5|2.5|3,5"), "line 4.*--decimal"),
         (column("1.5|1.2.3"), "line 3"),

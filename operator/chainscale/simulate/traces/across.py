@@ -18,7 +18,8 @@ def times_across(head: list[Row]) -> int | None:
             continue  # the last of many rows with a start, an end and a value
         below = head[index + 1][1]
         if written[index] >= max(2, len(rest) - 3):
-            return index
+            under_starts = index > 0 and written[index - 1] == written[index] and spelling.names_end(cells[0])
+            return index - under_starts
         if all(map(spelling.is_counted_time, rest)) and not spelling.is_number(below[0]):
             numbers = [float(spelling.plain(cell).replace(",", ".")) for cell in rest]
             if index == 0 and numbers == sorted(set(numbers)) and numbers[-1] < 1.1 * numbers[0]:

@@ -2,15 +2,15 @@
 
 import json
 import re
-from collections.abc import Iterator
 from typing import Any
 
 from chainscale.errors import InputError
+from chainscale.simulate.traces.apis import api_samples
 from chainscale.simulate.traces.layout import table_series
 from chainscale.simulate.traces.numbers import JSON
-from chainscale.simulate.traces.options import Reading, quoted
+from chainscale.simulate.traces.options import Reading
 from chainscale.simulate.traces.prometheus_text import is_prometheus_text, prometheus_samples
-from chainscale.simulate.traces.samples import Samples, as_text, named_series
+from chainscale.simulate.traces.samples import as_text, named_series
 from chainscale.simulate.traces.spelling import is_time, names_time
 from chainscale.simulate.traces.table import find_table
 from chainscale.simulate.traces.trace import Series
@@ -30,7 +30,7 @@ def document_series(text: str, reading: Reading) -> list[Series]:
         return named_series(prometheus_samples(text, reading), reading)
     documents = _parse(text)
     try:
-        if found := list(_search(documents, reading)):
+        if found := list(api_samples(documents, reading)):
             return named_series(found, reading)
         rows = _rows(documents if len(documents) > 1 else documents[0])
     except (TypeError, KeyError, IndexError, ValueError, AttributeError, RecursionError) as error:
@@ -64,47 +64,6 @@ def _parse(text: str) -> list[Any]:
         documents.append(document)
         position = blank.end() if (blank := gap.match(text, position)) else position
     return documents
-
-
-def _search(node: Any, reading: Reading) -> Iterator[Samples]:
-    match node:
-        case {"status": "error", "error": error}:
-            raise InputError(f"it holds an error from Prometheus, not data: {quoted(str(error))}. Correct the query.")
-        case {"resultType": "vector" | "scalar"}:
-            raise InputError("it holds the answer to an instant query. Save that of /api/v1/query_range instead.")
-        case {"metric": dict(labels), "values": list(values), "timestamps": list(times)}:  # VictoriaMetrics
-            yield Samples(labels, times, values)
-        case {"metric": dict(labels), "values": list(pairs)}:  # Prometheus
-            yield Samples(labels, [time for time, _ in pairs], [value for _, value in pairs])
-        case {"Timestamps": list(times), "Values": list(values)}:  # CloudWatch
-            yield Samples({"label": node.get("Label", ""), "id": node.get("Id", "")}, times, values)
-        case {"target": name, "datapoints": list(pairs)}:  # Graphite
-            yield Samples({"name": name}, [time for _, time in pairs], [value for value, _ in pairs])
-        case {"pointlist": list(pairs)}:  # Datadog
-            labels = {"metric": node.get("metric", ""), "scope": node.get("scope", "")}
-            yield Samples(labels, [time for time, _ in pairs], [value for _, value in pairs])
-        case {"schema": {"fields": list(fields)}, "data": {"values": list(columns)}} if columns:  # Grafana
-            yield from _frame(node["schema"], fields, columns)
-        case {"fields": [{"values": list()}, *_] as fields}:  # Grafana's panel data
-            yield from _frame(node, fields, [field["values"] for field in fields])
-        case dict():
-            if node.get("warnings") or node.get("NextToken"):
-                reading.note("The server marked this answer as partial, or with warnings: samples may be missing.")
-            for child in node.values():
-                yield from _search(child, reading)
-        case list():
-            for child in node:
-                yield from _search(child, reading)
-
-
-def _frame(about: dict[str, Any], fields: list[Any], columns: list[Any]) -> Iterator[Samples]:
-    time = next(index for index, field in enumerate([*fields, {"type": "time"}]) if field.get("type") == "time")
-    origin = tuple((key, as_text(about.get(key))) for key in ("name", "refId"))
-    for field, values in zip(fields, columns, strict=True):
-        if field.get("type") == "number":
-            name = field.get("config", {}).get("displayNameFromDS") or ""
-            labels = {"name": name, **(field.get("labels") or {}), "field": field.get("name", "")}
-            yield Samples(labels, columns[time], values, origin)
 
 
 def _rows(node: Any) -> list[list[Any]]:

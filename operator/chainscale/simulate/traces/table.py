@@ -141,6 +141,7 @@ def _first_data_row(head: list[Row], time_column: int) -> int:
 
 def _data_rows(rows: Iterable[Row], names: list[str], width: int, time_column: int, reading: Reading) -> Iterator[Row]:
     footer: Row | None = None  # a row without a time, which is fine only if no data follows it
+    titled = False  # whether the headings came again under that row
     several_times = sum(map(spelling.names_only_time, names)) > 1
     under_date = False
     for line, row in rows:
@@ -152,10 +153,13 @@ def _data_rows(rows: Iterable[Row], names: list[str], width: int, time_column: i
         surely_data = time[:1].isdigit() and time[-1] in "0123456789ZM" and len(row) > 1  # its time is read later
         same_day = under_date and not time and any(map(spelling.is_clock, cells))  # as merged cells leave it
         if not surely_data and not same_day and not spelling.is_time(time):
-            if _DECORATION.fullmatch("".join(row).strip()) or [cell.strip() for cell in cells] == names:
+            if _DECORATION.fullmatch("".join(row).strip()):
+                continue
+            if [cell.strip() for cell in cells] == names:
+                titled = footer is not None
                 continue
             if spelling.names_only_time(time) and not any(map(spelling.is_number, cells)):
-                raise InputError(f"line {line}: a second table begins. Put its series in columns beside the first.")
+                raise _second_table(line)
             if any(spelling.names_summary(cell) for cell in (time, cells[0])):
                 reading.note(f"Skipped line {line}, a summary.")
                 continue
@@ -165,7 +169,7 @@ def _data_rows(rows: Iterable[Row], names: list[str], width: int, time_column: i
                 footer = footer or (line, cells)
                 continue
         if footer:
-            raise unreadable_time(footer[1][time_column], footer[0])
+            raise _second_table(footer[0]) if titled else unreadable_time(footer[1][time_column], footer[0])
         if len(row) > width and "".join(row[width:]).strip():
             raise InputError(
                 f"line {line} has {len(row)} cells, but there are {width} headings. "
@@ -177,3 +181,7 @@ def _data_rows(rows: Iterable[Row], names: list[str], width: int, time_column: i
         yield line, cells
     if footer:
         reading.note(f"Skipped the rows from line {footer[0]} on, which have no time.")
+
+
+def _second_table(line: int) -> InputError:
+    return InputError(f"line {line}: a second table begins. Put its series in columns beside the first.")

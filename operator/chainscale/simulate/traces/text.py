@@ -1,15 +1,9 @@
-"""From a path to bytes, within the size limit, and from bytes to text."""
+"""The size limit, and from bytes to text."""
 
 import codecs
-import gzip
-import io
 import re
-import sys
 import unicodedata
-import zlib
 from collections.abc import Iterator
-from pathlib import Path
-from typing import BinaryIO
 
 from chainscale.errors import InputError
 from chainscale.simulate.traces.options import Reading, quoted
@@ -32,30 +26,6 @@ _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 def check_size(size: int) -> None:
     if size > MAX_BYTES:
         raise InputError("it is larger than the limit of 1 GiB. Export a shorter period, or at a coarser step.")
-
-
-def read_bytes(path: Path) -> bytes:
-    """The file's content, unzipped if it is gzip. The path `-` is standard input."""
-    try:
-        if str(path) == "-":
-            data = _read_limited(sys.stdin.buffer)
-        else:
-            check_size(path.stat().st_size)
-            with path.open("rb") as file:
-                data = _read_limited(file)
-        return _read_limited(gzip.GzipFile(fileobj=io.BytesIO(data))) if data[:2] == b"\x1f\x8b" else data
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError("its gzip data is damaged or cut short. Copy or export it again.") from error
-    except OSError as error:
-        raise InputError(f"cannot read it: {error.strerror}. Check the path.") from error
-
-
-def _read_limited(file: io.BufferedIOBase | BinaryIO) -> bytes:
-    content = io.BytesIO()
-    while block := file.read(1 << 22):
-        content.write(block)
-        check_size(content.tell())
-    return content.getvalue()
 
 
 def decode(data: bytes, reading: Reading) -> str:

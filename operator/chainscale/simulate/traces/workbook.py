@@ -28,11 +28,10 @@ def workbook_rows(data: bytes, reading: Reading) -> Iterator[Row]:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         wanted = reading.options.sheet
         names = [name for name in book.sheet_names if wanted in (None, name)]
-        sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+        loaded = {name: book.get_sheet_by_name(name, load_merged_cells=False) for name in names}
+        sheets = {name: sheet.to_python(skip_empty_area=False) for name, sheet in loaded.items()}
     except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(
-            "it is not a readable workbook. If it is an archive, unpack it; otherwise save it again, as CSV."
-        ) from error
+        raise InputError("it is not a readable workbook or zip archive. Copy it again, or save it as CSV.") from error
     filled = [name for name, rows in sheets.items() if rows]
     dated = [name for name in filled if sum(is_written_time(_text(c)) for r in sheets[name][:200] for c in r) > 1]
     choices = dated or filled
