@@ -222,6 +222,7 @@ DOCUMENTS = {
         ]
     },
     "Grafana's table": [{"columns": [{"text": name} for name in ("Time", "shop", "chat")], "rows": CELLS}],
+    "pairs under a metric": {"metric": {"type": "hits"}, "points": [["time", "shop", "chat"], *CELLS]},
     "records": [{"time": time, "shop": shop, "chat": chat} for time, shop, chat in zip(ISO, SHOP, CHAT, strict=True)],
     "columns": {"data": {"timestamp": EPOCHS, "shop": SHOP, "chat": CHAT}},
     "pandas": {name: dict(pairs(name)) for name in ("shop", "chat")},

@@ -31,16 +31,16 @@ def api_samples(node: Any, reading: Reading) -> Iterator[Samples]:
             yield from _frame(node["schema"], fields, columns)
         case {"fields": [{"values": list()}, *_] as fields}:  # Grafana's panel data
             yield from _frame(node, fields, [field["values"] for field in fields])
-        case {"metric": {"type": kind}, "points": list(points)}:  # Google Cloud Monitoring
-            labels = {**node.get("resource", {}).get("labels", {}), **node["metric"].get("labels", {})}
-            yield _google({**labels, "type": kind}, points)
+        case {"metric": dict(metric), "points": [{"value": dict()}, *_] as points}:  # Google Cloud Monitoring
+            labels = {**node.get("resource", {}).get("labels", {}), **metric.get("labels", {})}
+            yield _google({**labels, "type": metric.get("type", "")}, points)
         # A lone series of these two is a plain table, which may have columns of text.
         case {"results": [{"statement_id": _}, *_] as results} if len(tables := _within(results, "series")) > 1:
             for _, table in tables:
                 yield from _influx(table)
         case {"value": [{"timeseries": _}, *_] as metrics} if len(tables := _within(metrics, "timeseries")) > 1:
-            for metric, table in tables:
-                yield from _azure(metric["name"]["value"], table)
+            for parent, table in tables:
+                yield from _azure(parent["name"]["value"], table)
         case dict():
             if node.get("warnings") or node.get("NextToken") or node.get("nextPageToken"):
                 reading.note("The server marked this answer as partial, or with warnings: samples may be missing.")
