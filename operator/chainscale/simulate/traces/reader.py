@@ -4,12 +4,11 @@ from pathlib import Path
 
 from chainscale.errors import InputError
 from chainscale.simulate.traces.documents import document_series, is_document
-from chainscale.simulate.traces.files import read_bytes
 from chainscale.simulate.traces.layout import table_series
 from chainscale.simulate.traces.options import Reading, ReadOptions
 from chainscale.simulate.traces.rows import split_rows
 from chainscale.simulate.traces.table import find_table
-from chainscale.simulate.traces.text import decode
+from chainscale.simulate.traces.text import decode, read_bytes
 from chainscale.simulate.traces.trace import Series, Trace, join_series
 from chainscale.simulate.traces.workbook import is_workbook, workbook_rows
 from chainscale.simulate.traces.zones import chosen_zone

@@ -1,11 +1,15 @@
-"""The size limit, and from bytes to text."""
+"""From a path to bytes, within the size limit, and from bytes to text."""
 
 import codecs
+import io
 import re
+import sys
 import unicodedata
 from collections.abc import Iterator
+from pathlib import Path
 
 from chainscale.errors import InputError
+from chainscale.simulate.traces.archives import Stream, unpacked
 from chainscale.simulate.traces.options import Reading, quoted
 
 MAX_BYTES = 1 << 30
@@ -26,6 +30,28 @@ _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 def check_size(size: int) -> None:
     if size > MAX_BYTES:
         raise InputError("it is larger than the limit of 1 GiB. Export a shorter period, or at a coarser step.")
+
+
+def read_bytes(path: Path) -> bytes:
+    """The file's content, unpacked if it is compressed or an archive. The path `-` is standard input."""
+    try:
+        if str(path) == "-":
+            data = _read_limited(sys.stdin.buffer)
+        else:
+            check_size(path.stat().st_size)
+            with path.open("rb") as file:
+                data = _read_limited(file)
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror}. Check the path.") from error
+    return unpacked(data, _read_limited)
+
+
+def _read_limited(file: Stream) -> bytes:
+    content = io.BytesIO()
+    while block := file.read(1 << 22):
+        content.write(block)
+        check_size(content.tell())
+    return content.getvalue()
 
 
 def decode(data: bytes, reading: Reading) -> str:

@@ -1,21 +1,19 @@
-"""From a path to its content, unpacked and within the size limit."""
+"""The one file in a compressed stream or an archive."""
 
 import bz2
 import gzip
 import io
 import lzma
 import re
-import sys
 import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 from typing import IO
 
 from chainscale.errors import InputError
 from chainscale.simulate.traces.options import quoted
-from chainscale.simulate.traces.text import check_size
 
 Stream = IO[bytes] | io.BufferedIOBase
 
@@ -28,39 +26,22 @@ _WORKBOOK_PARTS = frozenset(("xl", "[content_types].xml", "mimetype", "content.x
 _DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
 
 
-def read_bytes(path: Path) -> bytes:
-    """The path `-` is standard input. Nothing is unpacked to disk."""
-    try:
-        if str(path) == "-":
-            data = _read_limited(sys.stdin.buffer)
-        else:
-            check_size(path.stat().st_size)
-            with path.open("rb") as file:
-                data = _read_limited(file)
-    except OSError as error:
-        raise InputError(f"cannot read it: {error.strerror}. Check the path.") from error
+def unpacked(data: bytes, read: Callable[[Stream], bytes]) -> bytes:
+    """The data itself, unless it is packed. `read` keeps the size limit. Nothing is written to disk."""
+
+    def content(kind: str, opened: Callable[[io.BytesIO], Stream]) -> bytes:
+        try:
+            return read(opened(io.BytesIO(data)))
+        except _DAMAGE as error:
+            raise InputError(f"its {kind} data is damaged or cut short. Copy or export it again.") from error
+
     for kind, mark, opened in _COMPRESSIONS:
         if re.match(mark, data):
-            data = _unpacked(kind, opened, data)
+            data = content(kind, opened)
             break
     if data[257:263] in (b"ustar\x00", b"ustar "):
-        return _unpacked("tar", _tar_member, data)
-    return _unpacked("zip", _zip_member, data) if _is_zip_archive(data) else data
-
-
-def _unpacked(kind: str, opened: Callable[[io.BytesIO], Stream], data: bytes) -> bytes:
-    try:
-        return _read_limited(opened(io.BytesIO(data)))
-    except _DAMAGE as error:
-        raise InputError(f"its {kind} data is damaged or cut short. Copy or export it again.") from error
-
-
-def _read_limited(file: Stream) -> bytes:
-    content = io.BytesIO()
-    while block := file.read(1 << 22):
-        content.write(block)
-        check_size(content.tell())
-    return content.getvalue()
+        return content("tar", _tar_member)
+    return content("zip", _zip_member) if _is_zip_archive(data) else data
 
 
 def _is_zip_archive(data: bytes) -> bool:
@@ -74,8 +55,7 @@ def _is_zip_archive(data: bytes) -> bool:
 
 def _zip_member(packed: io.BytesIO) -> Stream:
     archive = zipfile.ZipFile(packed)
-    member = archive.getinfo(_only_file([name for name in archive.namelist() if not name.endswith("/")]))
-    check_size(member.file_size)
+    member = _only_file([name for name in archive.namelist() if not name.endswith("/")])
     try:
         return archive.open(member)
     except RuntimeError as error:
