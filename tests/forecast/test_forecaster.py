@@ -31,6 +31,17 @@ def test_a_load_just_above_two_replicas_costs_no_more_than_three(target, load):
     assert unserved(rates, capacity) <= target
 
 
+@pytest.mark.parametrize("target", [0.01, 0.003])
+@pytest.mark.parametrize("seed", range(2))
+def test_hourly_means_spend_the_target_on_fewer_replicas_without_churn(target, seed):
+    hours = 40 * (1 + 0.25 * np.sin(2 * np.pi * np.arange(72) / 24)) * noisy(72, 0.03, seed)
+    rates, enough = np.repeat(hours, 30), 5 * np.ceil(hours / 5)
+    capacity = pools(chain(interval=120, startup_time=120, startup=0.1, unservedTarget=target), rates)
+    assert 0.6 * target < unserved(rates, capacity) <= target
+    assert capacity.mean() < (1 - 3 * target) * enough.mean()
+    assert np.maximum(np.diff(capacity), 0).sum() < 1.5 * np.maximum(np.diff(enough), 0).sum()
+
+
 def test_a_quiet_hour_keeps_the_headroom_of_a_usual_one():
     day = np.concatenate([np.full(2000, 1000.0), np.linspace(1000, 400, 400), np.full(400, 400)])
     night = pools(chain(unservedTarget=0.0001), day * noisy(2800, 0.002))[-100:].mean()

@@ -16,18 +16,25 @@ MOST_BARGAIN = 20.0
 class Risk:
     """Prices overflow so that a function of average cost gets `headroom` spreads, and a cheaper one gets more.
 
-    Arrays are by function; `dearness` is the price of capacity for one unit of offered traffic.
+    Arrays are by function; `dearness` is the price of capacity for one unit of offered traffic. While samples repeat,
+    so does a shortfall, and each repeat has the `lasting_weight`.
     """
 
     def __init__(
-        self, load: Floats, prediction: Prediction, headroom: float, dearness: Floats, spill: SpillRisk | None = None
+        self,
+        load: Floats,
+        prediction: Prediction,
+        headroom: float,
+        dearness: Floats,
+        spill: SpillRisk | None = None,
+        lasting_weight: float = 1.0,
     ) -> None:
         self._spill = spill if spill and spill.excess.any() else None
         self._spread = prediction.spread[:, None] + 1e-12
         self.mean = prediction.mean  # [M]
         self.reach = prediction.reach[:, None]
         self._load = load[:, None]
-        self._repeat = ((1 - prediction.change) / (prediction.change + 1e-3))[:, None]
+        self._repeat = lasting_weight * ((1 - prediction.change) / (prediction.change + 1e-3))[:, None]
         typical = dearness.mean() + 1e-200
         bargain = typical / np.maximum(dearness + 1e-200, typical / MOST_BARGAIN)
         self._price = bargain[:, None] / _overflow_chance(headroom)

@@ -56,7 +56,8 @@ class Sizing:
         weighed = replace(prediction, mean=mean, spread=spread, change=change, reach=reach)
         price, sites, account, flows = self._holding.price, known.get("spill"), known["budget"], known["mix"]["level"]
         spilling = spill.risk(sites, problem, serving, price, spread, worth, account, flows) if sites else None
-        risk = Risk(load, weighed, headroom, price / np.maximum(worth, 1e-12) * (size > 0), spilling)
+        dearness = price / np.maximum(worth, 1e-12) * (size > 0)
+        risk = Risk(load, weighed, headroom, dearness, spilling, thrift.lasting_weight(headroom, spending))
         holding = self._holding.update(known["holding"], seconds, least, most, risk)
         pool = self._holding.capacity(holding)
         sized = {
