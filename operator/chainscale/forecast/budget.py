@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from chainscale.forecast.predictor import Prediction
-from chainscale.model import Floats, Memory
+from chainscale.model import Floats, Memory, Problem
 
 DAY = 86400.0
 LEAST_TARGET = 1e-7
@@ -54,6 +54,11 @@ class Entry:
     stages: float  # functions that traffic passes, on average
     exposure: float = 1.0  # see Timing
     slack: Floats | float = 0.0  # [N] capacity that is kept beyond the prediction anyway, in its spreads
+
+
+def target_of(problem: Problem) -> float:
+    """The chain's target, but never 0: no headroom meets that, and the rules divide by it."""
+    return max(problem.unserved_target, LEAST_TARGET)
 
 
 def settle(memory: Memory, entry: Entry, target: float, lead: float) -> Memory:

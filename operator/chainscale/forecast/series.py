@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from chainscale.forecast import bursts, peaks, rhythm, seasons
-from chainscale.forecast.budget import LEAST_TARGET
+from chainscale.forecast.budget import target_of
 from chainscale.forecast.holding import Holding
 from chainscale.forecast.predictor import Prediction, Predictor, at_new_level
 from chainscale.forecast.timing import Timing
@@ -40,7 +40,7 @@ class Series:
         self._start_worth = self.summed(running * holding.start_worth) / self.summed(running)
         self._lead, self._predictor = timing.lead, Predictor(timing.lead, problem.interval, timing.pace)
         # A burst is lost for about one lead time, and the target allows for the whole time between two.
-        self._bearable = max(problem.unserved_target, LEAST_TARGET) * 60 / timing.lead
+        self._bearable = target_of(problem) * 60 / timing.lead
         self._peaks = peaks.Peaks(self._predictor, problem.interval, timing.lead, self._start_worth)
 
     def summed(self, by_function: Floats) -> Floats:

@@ -23,7 +23,7 @@ DRIFT = 0.03  # of all traffic: the mix must move this far before the demand is 
 class Sizing:
     def __init__(self, problem: Problem, timing: Timing, holding: Holding, series: Series) -> None:
         self._problem, self._timing, self._holding, self._series = problem, timing, holding, series
-        self._target = max(problem.unserved_target, budget.LEAST_TARGET)
+        self._target = budget.target_of(problem)
         self._dear_lift = DEAR_LIFT * (holding.start_worth / (holding.start_worth + USUAL_START) - 0.5)
 
     def provide(

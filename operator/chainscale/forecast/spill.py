@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chainscale.forecast.budget import LEAST_TARGET
+from chainscale.forecast.budget import target_of
 from chainscale.forecast.tail import Tail
 from chainscale.model import NOWHERE, Floats, Ints, Memory, Problem, SiteRoom
 from chainscale.solvers import (
@@ -110,7 +110,7 @@ def risk(
             apart = np.minimum(apart, np.maximum(mixed_noise(problem, serving, level, room), least))
     excess = np.where(apart > together * (1 + 1e-9), apart - together, 0)
     rate = max(budget["means"][0], 1e-30)
-    urgency = min(max(memory["recent"] / (SHARE * max(problem.unserved_target, LEAST_TARGET) * rate), 1), 1e3) ** 2
+    urgency = min(max(memory["recent"] / (SHARE * target_of(problem) * rate), 1), 1e3) ** 2
     price = PRICE * min(urgency, MOST_URGENCY) * capacity_price @ (spread + excess) / (budget["allowed"] * rate)
     hourly = price * memory["exposed"] * worth + 2 * _moving_price(problem, memory)  # an overflow is moved off and back
     return SpillRisk(apart, excess, hourly, capacity_price)

@@ -59,7 +59,7 @@ def is_young(problem: Problem, memory: Memory) -> bool:
 class Forecaster:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._holding = problem, Holding(problem)
-        self._target = max(problem.unserved_target, budget.LEAST_TARGET)
+        self._target = budget.target_of(problem)
         self._passing = problem.usage > 0
         self._timing = timing(problem)
         self._lead = self._timing.lead
