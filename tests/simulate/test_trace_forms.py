@@ -67,6 +67,10 @@ def pairs(name):
     return [[epoch, str(value)] for series, epoch, value in SAMPLES if series == name]
 
 
+def dated(epoch, **bucket):
+    return {"key_as_string": "a time in the zone of the query", "key": 1000 * epoch, **bucket}
+
+
 TABLES = {
     "plain": wide(),
     "old Mac line ends": wide().replace("\n", "\r"),
@@ -83,6 +87,18 @@ TABLES = {
     ),
     "rrdtool fetch": "          shop          chat\n\n"
     + "\n".join(f"{t}: {a:.10e} {'-nan' if b is None else b}" for t, a, b in zip(EPOCHS, SHOP, CHAT, strict=True)),
+    "sqlcmd": wide(
+        "{0} {1:>7} {2:>5}",
+        "time                shop    chat\n------------------- ------- -----",
+        "\n(4 rows affected)",
+    ),
+    "a ruler that the rows ignore": wide("{0}   {1:>9}   {2:>6}", "time  shop  chat\n----  ----  ----"),
+    "InfluxDB's shell": long(
+        "{time} eu west {name} {value}", "name: hits\ntime       region  app  rate\n----       ------  ---  ----"
+    ),
+    "keys": wide("{n}07,17,{0},{1},{2}", "id,deviceId,time,shop,chat"),
+    "Splunk": wide("{0},{1},{2},900", "_time,shop,chat,_span"),
+    "sadf": long("vm;900;{time};{name};{value}", "# hostname;interval;timestamp;IFACE;rxpck/s"),
     "fenced": wide(head="```csv\ntime,shop,chat", foot="```"),
     "declared separator": "sep=;\n" + wide().replace(",", ";"),
     "whole lines in quotes": wide('"{0},{1},{2}"', '"time,shop,chat"'),
@@ -213,6 +229,38 @@ DOCUMENTS = {
             }
         ]
     },
+    "InfluxDB's shell": {
+        "results": [
+            {"series": [{"name": "hits", "tags": {"app": name}, "columns": ["time", "mean"], "values": pairs(name)}]}
+            for name in ("shop", "chat")
+        ]
+    },
+    "Elasticsearch, dates within terms": {
+        "aggregations": {
+            "app": {
+                "buckets": [
+                    {"key": name, "doc_count": 9, "t": {"buckets": [dated(t, doc_count=v) for t, v in pairs(name)]}}
+                    for name in ("shop", "chat")
+                ]
+            }
+        }
+    },
+    "Elasticsearch, filters within dates": {
+        "aggregations": {
+            "t": {
+                "buckets": [
+                    dated(t, doc_count=9, app={"buckets": {"shop": {"doc_count": a}, "chat": {"doc_count": b}}})
+                    for t, a, b in zip(EPOCHS, SHOP, CHAT, strict=True)
+                ]
+            }
+        }
+    },
+    "records with their time in an object": [
+        {"at": {"$date": time}, "shop": shop, "chat": chat} for time, shop, chat in zip(ISO, SHOP, CHAT, strict=True)
+    ],
+    "GraphQL": {
+        "data": [{"dimensions": {"datetime": t, "host": name}, "sum": {"requests": v}} for name, t, v in SAMPLES]
+    },
     "InfluxDB, one series": {
         "results": [{"statement_id": 0, "series": [{"columns": ["time", "shop", "chat"], "values": CELLS}]}]
     },
@@ -292,6 +340,55 @@ def test_each_series_keeps_the_times_that_follow_it(read):
 @pytest.mark.parametrize("form", DOCUMENTS)
 def test_json(read, form):
     assert_is_the_trace(read(json.dumps(DOCUMENTS[form], indent=1)))
+
+
+def test_elasticsearch_gives_its_metrics_beside_the_count_and_tells_of_failed_shards(read):
+    buckets = [dated(epoch, doc_count=3, bytes={"value": value}) for epoch, value in zip(EPOCHS, SHOP, strict=True)]
+    trace = read(json.dumps({"_shards": {"failed": 1}, "aggregations": {"t": {"buckets": buckets}}}))
+    assert (trace.names, trace.values.T.tolist()) == (("doc_count", "bytes"), [[3] * 4, SHOP])
+    assert "partial" in trace.notes[0]
+
+
+def test_the_tables_that_influxdbs_shell_prints_for_each_series(read):
+    tables = (
+        f"name: hits\ntags: app={name}\ntime       mean\n----       ----\n"
+        + "".join(f"{t} {v}\n" for t, v in pairs(name))
+        for name in ("shop", "chat")
+    )
+    assert_is_the_trace(read("\n".join(tables)), ("app=shop", "app=chat"))
+
+
+def test_a_late_row_that_crosses_the_ruler_is_not_cut(read):
+    rows = [f"{EPOCHS[0] + n} 1   2" for n in range(300)]
+    trace = read("\n".join(["time       a   b", "---------- --- -", *rows, f"{EPOCHS[-1]}  123456  7"]))
+    assert trace.values[-1].tolist() == [123456, 7]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"), [("id", [45] * 4), ("id", [4, 6, 5, 7]), ("interval", [4, 60, 5, 70]), ("grid", [1, 2, 3, 4])]
+)
+def test_a_series_is_kept_though_its_name_could_be_a_keys(read, heading, cells):
+    trace = read(f"time,{heading},shop\n" + "\n".join(f"{t},{c},1" for t, c in zip(ISO, cells, strict=True)))
+    assert trace.names == (heading, "shop")
+
+
+@pytest.mark.parametrize("past", [[(300, 0), (600, 0)], [(1800, 9), (3600, 9)]], ids=["new", "old"])
+def test_an_mrtg_log_gives_its_finest_means_from_the_start_of_their_periods(read, past):
+    start = EPOCHS[0]
+    readings = [(start + 1207, 8), (start + 907, 8), (start + 900, 30), (start + 600, 0), (start + 300, 10)]
+    periods = [*readings, (start, past[0][1]), *((start - back, mean) for back, mean in past)]
+    trace = read(f"{start + 1207} 4711 815\n" + "".join(f"{end} {mean} {2 * mean} 99 99\n" for end, mean in periods))
+    assert trace.names == ("in", "out")
+    assert (trace.times - start).tolist() == [0, 300, 600]
+    assert trace.values.tolist() == [[10, 20], [0, 0], [30, 60]]
+
+
+@pytest.mark.parametrize(
+    "text", ["Linux 6.1.0 (vm) \t10/14/25 \t_x86_64_\t(2 CPU)\n\n23:30:00  lo  1.00\n", '{"sysstat": {"hosts": []}}']
+)
+def test_sysstats_other_forms_point_to_the_one_that_is_read(read, text):
+    with pytest.raises(InputError, match="sadf -d"):
+        read(text)
 
 
 def test_json_lines_and_pages(read):

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from chainscale.errors import InputError
+from chainscale.simulate.traces.buckets import bucket_samples
 from chainscale.simulate.traces.options import Reading, quoted
 from chainscale.simulate.traces.samples import Samples, as_text
 
 _AZURE_AGGREGATES = ("average", "total", "count", "minimum", "maximum")
+_PARTIAL = "The server marked this answer as partial, or with warnings: samples may be missing."
 
 
 def api_samples(node: Any, reading: Reading) -> Iterator[Samples]:
@@ -17,6 +19,8 @@ def api_samples(node: Any, reading: Reading) -> Iterator[Samples]:
             raise InputError(f"it holds an error from Prometheus, not data: {quoted(str(error))}. Correct the query.")
         case {"resultType": "vector" | "scalar"}:
             raise InputError("it holds the answer to an instant query. Save that of /api/v1/query_range instead.")
+        case {"sysstat": {"hosts": _}}:
+            raise InputError("it is sysstat's JSON. Save the output of `sadf -d -- -n DEV` instead.")
         case {"metric": dict(labels), "values": list(values), "timestamps": list(times)}:  # VictoriaMetrics
             yield Samples(labels, times, values)
         case {"metric": dict(labels), "values": list(pairs)}:  # Prometheus
@@ -45,8 +49,14 @@ def api_samples(node: Any, reading: Reading) -> Iterator[Samples]:
         case {"metric": dict(metric), "points": [{"value": dict()}, *_] as points}:  # Google Cloud Monitoring
             labels = {**node.get("resource", {}).get("labels", {}), **metric.get("labels", {})}
             yield _google({**labels, "type": metric.get("type", "")}, points)
+        case {"aggregations": dict(aggregations)}:
+            if node.get("timed_out") or node.get("_shards", {}).get("failed", "0") != "0":
+                reading.note(_PARTIAL)
+            yield from bucket_samples(aggregations)
         # A lone series of these two is a plain table, which may have columns of text.
-        case {"results": [{"statement_id": _}, *_] as results} if len(tables := _within(results, "series")) > 1:
+        case {"results": [{"statement_id": _} | {"series": [{"columns": _}, *_]}, *_] as results} if (
+            len(tables := _within(results, "series")) > 1
+        ):
             for _, table in tables:
                 yield from _influx(table)
         case {"value": [{"timeseries": _}, *_] as metrics} if len(tables := _within(metrics, "timeseries")) > 1:
@@ -54,7 +64,7 @@ def api_samples(node: Any, reading: Reading) -> Iterator[Samples]:
                 yield from _azure(parent["name"]["value"], table)
         case dict():
             if node.get("warnings") or node.get("NextToken") or node.get("nextPageToken"):
-                reading.note("The server marked this answer as partial, or with warnings: samples may be missing.")
+                reading.note(_PARTIAL)
             for child in node.values():
                 yield from api_samples(child, reading)
         case list():

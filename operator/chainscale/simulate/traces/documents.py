@@ -1,17 +1,19 @@
-"""Series in JSON, as monitoring APIs return them, or in Prometheus' own text."""
+"""Series in JSON, as monitoring APIs return them, or in the own text of Prometheus or MRTG."""
 
 import json
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from chainscale.errors import InputError
 from chainscale.simulate.traces.apis import api_samples
 from chainscale.simulate.traces.layout import table_series
+from chainscale.simulate.traces.mrtg import is_mrtg_log, mrtg_samples
 from chainscale.simulate.traces.numbers import JSON
 from chainscale.simulate.traces.options import Reading
 from chainscale.simulate.traces.prometheus_text import is_prometheus_text, prometheus_samples
 from chainscale.simulate.traces.samples import as_text, named_series
-from chainscale.simulate.traces.spelling import is_time, names_time
+from chainscale.simulate.traces.spelling import is_number, is_time, names_time
 from chainscale.simulate.traces.table import find_table
 from chainscale.simulate.traces.trace import Series
 
@@ -22,12 +24,14 @@ _JSON_START = re.compile(
 
 
 def is_document(text: str) -> bool:
-    return is_prometheus_text(text) or bool(_JSON_START.match(text[:10_000]))
+    return is_prometheus_text(text) or is_mrtg_log(text) or bool(_JSON_START.match(text[:10_000]))
 
 
 def document_series(text: str, reading: Reading) -> list[Series]:
     if is_prometheus_text(text):
         return named_series(prometheus_samples(text, reading), reading)
+    if is_mrtg_log(text):
+        return named_series(mrtg_samples(text, reading), reading)
     documents = _parse(text)
     try:
         if found := list(api_samples(documents, reading)):
@@ -66,14 +70,37 @@ def _parse(text: str) -> list[Any]:
     return documents
 
 
+def _record_rows(records: list[Any]) -> list[list[Any]]:
+    if _is_nested(records[0]):
+        records = [dict(_leaves(record)) for record in records]
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    if any(map(names_time, keys)) or any(is_time(as_text(value)) for value in records[0].values()):
+        return [keys, *([record.get(key) for key in keys] for record in records)]
+    return []
+
+
+def _is_nested(record: dict[str, Any]) -> bool:
+    """Whether its time, or all its numbers, stand only in objects within it, as in GraphQL's answers."""
+    cells = [as_text(cell) for cell in record.values() if not isinstance(cell, dict | list)]
+    inner = [cell for _, cell in _leaves(record)]
+    if any(isinstance(cell, list) for cell in inner) or not any(is_time(as_text(cell)) for cell in inner):
+        return False
+    return not any(map(is_time, cells)) or sum(is_number(cell) or is_time(cell) for cell in cells) < 2
+
+
+def _leaves(record: dict[str, Any], path: str = "") -> Iterator[tuple[str, Any]]:
+    for key, cell in record.items():
+        if isinstance(cell, dict):
+            yield from _leaves(cell, f"{path}{key}.")
+        else:
+            yield path + key, cell
+
+
 def _rows(node: Any) -> list[list[Any]]:
     """A table in JSON: records, rows, columns by name, or records by time."""
     match node:
         case [dict(), *_]:
-            keys = list(dict.fromkeys(key for record in node for key in record))
-            if any(map(names_time, keys)) or any(is_time(as_text(value)) for value in node[0].values()):
-                return [keys, *([record.get(key) for key in keys] for record in node)]
-            return _rows(node[0]) if len(node) == 1 else []
+            return _record_rows(node) or (_rows(node[0]) if len(node) == 1 else [])
         case [list(), *_]:
             return list(node)
         case {"columns": list(names), "index": list(times), "data": list(rows)}:

@@ -27,6 +27,8 @@ _REMARK = re.compile(
 )
 _VALUE = re.compile(r"(?i)_?(?:value|wert|valeur|valor)")
 _WHOLE = re.compile(r"\d+(?:\.0)?")
+_STEP = re.compile(r"(?i)_span(?:days)?|interval")
+_ID = re.compile(r"(?i:(?:.*[ _.])?id)|.*[a-z]I[dD]")
 _UNIT = re.compile(r"(?i)(?:units?|einheit)")
 
 
@@ -70,6 +72,7 @@ def _series(table: Table, separator: str, reading: Reading) -> list[Series]:
         others = [column for column in others if column.text.strip()]
         numeric = [column for column in numeric if column in others]
     used = {*numeric, *labels}
+    numeric = _without_bookkeeping(numeric, reading)
     for column in others:
         if column not in used:
             reading.note(f"Left out the column {column.called()}, which holds text.")
@@ -105,6 +108,28 @@ def _is_filler(column: Column, rows: int) -> bool:
     if first in ("0", "1") and rows > 1:
         return all(cell.strip() == str(number) for number, cell in enumerate(cells, int(first)))
     return not column.text.strip()
+
+
+def _without_bookkeeping(numeric: list[Column], reading: Reading) -> list[Column]:
+    """Less the columns of keys and of the step's length, unless there are no others."""
+    measured = [column for column in numeric if not _is_bookkeeping(column)] or numeric
+    for column in numeric:
+        if column not in measured:
+            reading.note(f"Left out the column {column.called()}, which is no measurement.")
+    return measured
+
+
+def _is_bookkeeping(column: Column) -> bool:
+    """A flow or a site may be called `id` too, so the cells must look the part."""
+    is_step = _STEP.fullmatch(column.heading)
+    cells = column.text.split() if is_step or _ID.fullmatch(column.heading) else []
+    if len(cells) < 2 or not all(map(_WHOLE.fullmatch, cells)):
+        return False
+    numbers = np.array(cells, float)
+    if is_step:
+        return bool(np.mean(np.abs(numbers - np.median(numbers)) <= 1) > 0.9)
+    ways = set(np.sign(np.diff(numbers)).tolist())
+    return ways in ({1}, {-1}) or (ways == {0} and len(column.heading) > len("id"))
 
 
 def _holds_numbers(column: Column) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from chainscale.errors import InputError
+from chainscale.simulate.traces.ruled import is_ruled, ruled_rows
 from chainscale.simulate.traces.spelling import is_number, is_time, is_written_time
 from chainscale.simulate.traces.text import text_lines
 
@@ -24,6 +25,7 @@ _QUOTED_LINE = re.compile(r'"(?:[^"]|"")+"\s*')
 _BOX_SIDES = ("│", "┃")
 _BOX_AS_ASCII = str.maketrans(dict.fromkeys("│┃┌┬┐├┼┤└┴┘┏┳┓┡╇┩", "|") | dict.fromkeys("─━", " "))
 _RRDTOOL_FETCH = re.compile(r"[ \w-]+\r?\n\r?\n ?\d{9,10}: ")  # the names, an empty line, and `time: values`
+_SAR = re.compile(r"Linux .*\(\d+ CPU\)\s*\n")
 _DECLARED = re.compile(r'\s*"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
 
 
@@ -38,6 +40,10 @@ def split_rows(text: str) -> tuple[str, Iterator[Row]]:
         return split_rows(text.translate(_BOX_AS_ASCII))
     if _RRDTOOL_FETCH.match(text):
         return _SPACE, _split(text_lines(f"time {text.lstrip().replace(':', '')}"), _SPACE)
+    if _SAR.match(text):
+        raise InputError("it is sar's report, whose rows have no dates. Save that of `sadf -d -- -n DEV` instead.")
+    if is_ruled(sample):
+        return _ALIGNED, ruled_rows(text_lines(text))
     quoted_lines = sum(bool(_QUOTED_LINE.fullmatch(line)) for line in sample)
     if quoted_lines > 0.6 * len(sample):  # a CSV saved from a single column
         return split_rows("".join(re.sub(r'"(")?', r"\1", line) for line in text_lines(text)))
