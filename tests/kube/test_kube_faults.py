@@ -92,6 +92,14 @@ async def test_pods_that_fail_one_after_another_are_all_replaced(world, trouble,
     await world.until(lambda: not world.status.unavailable_sites, 100)
 
 
+async def test_retries_at_a_broken_site_repeat_their_event_only_after_half_an_hour(world):
+    world.broken["a"], world.stagger["a"], world.answers["web"] = "Unschedulable", 1, 55
+    await world.create(sites=A_IS_CHEAPEST, interval="2m", settle=1500)
+    assert world.events().count("SiteAvoided") == 1
+    await world.run(1200)
+    assert world.events().count("SiteAvoided") == 2
+
+
 async def test_pods_that_fail_one_after_another_at_two_sites_end_at_the_third(world):
     world.broken, world.answers["web"] = dict.fromkeys("ab", "Unschedulable"), 55
     world.stagger.update("ab")

@@ -113,7 +113,7 @@ class Applier:
     def _note_obstacles(self, census: Census, now: float) -> None:
         decider = self._cycle.decider
         for message in decider.note_setbacks(census, self._writer.taken, now):
-            self._reporter.event("SiteAvoided", message, warning=True)
+            self._reporter.remind("SiteAvoided", message)
             self._cycle.hurry()
         caps = decider.vacancies.caps()
         if move := decider.make_room(census, now):

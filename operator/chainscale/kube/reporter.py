@@ -14,6 +14,7 @@ from chainscale.kube.status import clipped, conditions, timestamp
 log = logging.getLogger(__name__)
 
 MAX_QUEUED_EVENTS = 20
+REMINDER = 1800.0  # seconds; the API server keeps an event for an hour
 _ROUTINE = {"Starting", "Progressing", "NoReadyReplicas"}  # every new chain passes through these
 
 
@@ -24,6 +25,7 @@ class Reporter:
         self._announced = {item["type"]: (item["status"], item["reason"]) for item in status.get("conditions") or []}
         self._history = {key: status[key] for key in ("lastDecision", "lastChange") if key in status}
         self._events: list[Json] = []
+        self._reminded: dict[tuple[str, str], float] = {}
         self._notes: Json | None = None
         self.context = {"namespace": owner.namespace, "chain": owner.name}
 
@@ -52,6 +54,14 @@ class Reporter:
             "count": 1,
         }
         self._events = [*self._events[1 - MAX_QUEUED_EVENTS :], event]
+
+    def remind(self, reason: str, message: str) -> None:
+        """Warns of a lasting trouble that each retry meets again, but only often enough to keep it in view."""
+        now = self._services.wall_clock()
+        self._reminded = {key: time for key, time in self._reminded.items() if 0 <= now - time < REMINDER}
+        if (reason, message) not in self._reminded:
+            self._reminded[reason, message] = now
+            self.event(reason, message, warning=True)
 
     async def report(self, findings: dict[str, Finding], figures: Json, generation: int, notes: Json) -> None:
         """Rates and messages alone wait for the next decision, so a standing one costs one write an interval."""
