@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from chainscale.errors import InputError
-from chainscale.simulate.traces.ruled import is_ruled, ruled_rows
+from chainscale.simulate.traces.ruled import WIDE_GAP, is_ruled, ruled_rows
 from chainscale.simulate.traces.spelling import is_number, is_time, is_written_time
 from chainscale.simulate.traces.text import text_lines
 
@@ -15,7 +15,7 @@ Row = tuple[int, list[str]]  # the line number, and the cells
 _ALIGNED, _SPACE = "  ", " "
 _SEPARATORS = ("\t", ";", "|", ",", _ALIGNED, _SPACE)  # on a tie, the one least likely to stand inside a cell
 _GAPS = {
-    _ALIGNED: re.compile(r"\s{2,}"),
+    _ALIGNED: WIDE_GAP,
     # Any space but those within a time: after its date, and before its AM, PM or zone.
     _SPACE: re.compile(
         r"(?!(?<=:\d\d) (?:[AP]M|UTC|GMT|[-+]\d\d:?\d\d)\b)(?:(?<!\d[-/.]\d\d)(?<![/.]\d{4})\s+|\s+(?!\d\d?:\d\d))"

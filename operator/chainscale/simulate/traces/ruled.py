@@ -9,6 +9,7 @@ from itertools import chain, pairwise
 
 from chainscale.simulate.traces.spelling import is_time
 
+WIDE_GAP = re.compile(r"\s{2,}")
 _RULER = re.compile(r" *-+(?: +-+)+\s*")
 _ABOUT_SERIES = re.compile(r"(name|tags): (.*)")  # InfluxDB prints a table for each series, under these lines
 
@@ -48,5 +49,5 @@ def _fits(line: str, starts: list[int]) -> bool:
 
 def _cells(line: str, starts: list[int]) -> list[str]:
     if not starts or not _fits(line, starts):  # a cut there could halve a number
-        return re.split(r"\s{2,}", line.strip())
+        return WIDE_GAP.split(line.strip())
     return [line[begin:end].strip() for begin, end in pairwise([0, *starts, len(line)])]
