@@ -349,6 +349,22 @@ def test_elasticsearch_gives_its_metrics_beside_the_count_and_tells_of_failed_sh
     assert "partial" in trace.notes[0]
 
 
+@pytest.mark.parametrize(
+    "inside",
+    [
+        {"bytes": {"value": 7}, "app": {"buckets": [{"key": "shop", "doc_count": 3}]}},
+        {"bytes": {"count": 3, "min": 1, "max": 4, "avg": 2.3, "sum": 7}},
+        {"bytes": {"values": {"50.0": 2, "99.0": 4}}},
+    ],
+    ids=["beside a deeper aggregation", "stats", "percentiles"],
+)
+def test_elasticsearch_names_the_metrics_that_are_left_out(read, inside):
+    buckets = [dated(epoch, doc_count=3, **inside) for epoch in EPOCHS]
+    trace = read(json.dumps({"aggregations": {"total": {"value": 28}, "t": {"buckets": buckets}}}))
+    assert trace.values.T.tolist() == [[3] * 4]
+    assert [note.split(":")[0] for note in trace.notes] == ["Left out 'bytes'"]
+
+
 def test_the_tables_that_influxdbs_shell_prints_for_each_series(read):
     tables = (
         f"name: hits\ntags: app={name}\ntime       mean\n----       ----\n"

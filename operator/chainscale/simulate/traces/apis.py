@@ -52,7 +52,7 @@ def api_samples(node: Any, reading: Reading) -> Iterator[Samples]:
         case {"aggregations": dict(aggregations)}:
             if node.get("timed_out") or node.get("_shards", {}).get("failed", "0") != "0":
                 reading.note(_PARTIAL)
-            yield from bucket_samples(aggregations)
+            yield from bucket_samples(aggregations, reading)
         # A lone series of these two is a plain table, which may have columns of text.
         case {"results": [{"statement_id": _} | {"series": [{"columns": _}, *_]}, *_] as results} if (
             len(tables := _within(results, "series")) > 1
