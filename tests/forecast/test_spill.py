@@ -9,6 +9,7 @@ from chainscale.control import Controller, Observation, State
 from chainscale.forecast import Forecaster
 from chainscale.model import build_problem
 from chainscale.simulate.engine import backtest
+from chainscale.simulate.hpa import best_within_share, hpa_setups
 from chainscale.simulate.scenario import Scenario
 from tests.chains import flow, function, spec
 from tests.steps import Run
@@ -38,6 +39,39 @@ def replayed(chain, rates):
 def test_noisy_flows_meet_the_target_though_the_network_is_dear():
     score, _ = replayed(regions(0.08), noisy(360, 0.3))
     assert score.unserved <= 0.001
+
+
+def pair(fee, prices=(1, 1), **fields):
+    """Two sites with a flow from each."""
+    sites = [
+        {"name": name, "priceFactor": price, "transfer": {"out": fee}} for name, price in zip("ab", prices, strict=True)
+    ]
+    flows, functions = [flow(name, source=name) for name in "ab"], [function("ids", startup=0.1, startupTime="45s")]
+    return spec(functions, flows, sites, **{"placement": {"maxSiteShare": 1}} | fields)
+
+
+@pytest.mark.parametrize("fee", [0.5, 1.5])
+def test_brief_noise_on_a_dear_network_costs_no_more_than_an_hpa_at_each_source(fee):
+    chain, rates = pair(fee), np.random.default_rng(0).normal(200, 30, (480, 2))
+    score, _ = replayed(chain, rates)
+    best = best_within_share(hpa_setups(Scenario.regular(build_problem(chain), rates, 60)), 0.001)
+    assert best.layout == "per site"
+    assert score.unserved <= 0.001
+    assert score.cost <= best.score.cost
+
+
+def test_headroom_waits_at_the_cheap_site_though_more_traffic_comes_from_the_dear_one():
+    run = Run(pair(0.15, prices=(0.7, 1.3), unservedTarget=0.01), live=True)
+    for row in noisy(240, 0.2)[:, :2] * [1, 3]:
+        run.step(*row)
+    assert run.state.rounding["hub"] == 0
+
+
+def test_a_replica_does_not_come_and_go_where_its_traffic_is_dear_to_reroute():
+    rates = np.repeat(noisy(48, 0.02)[:, :2] * 0.3, 5, axis=0)
+    functions, flows = [function("ids", startup=0.01, startupTime="45s")], [flow("a"), flow("b")]
+    free, priced = (replayed(spec(functions, flows, "ab", costs={"reroute": price}), rates)[0] for price in (0, 0.1))
+    assert priced.starts < free.starts / 4
 
 
 def test_a_looser_target_leaves_more_traffic_at_its_source():
@@ -77,7 +111,7 @@ def test_the_hub_follows_the_traffic_to_another_site_but_not_for_a_few_minutes()
     assert (hub_after(10), hub_after(360)) == (3, 4)
 
 
-@pytest.mark.parametrize(("fee", "noise"), [(0.02, 0.1), (0.2, 0.3)])
+@pytest.mark.parametrize(("fee", "noise"), [(0.02, 0.1), (0.1, 0.3)])
 def test_no_function_stays_at_a_source_alone_because_it_is_cheap(fee, noise):
     functions = [function("ids", startup=0.1, startupTime="45s"), function("nat", 50, 0.02, startupTime="45s")]
     run = Run(regions(fee, functions), live=True)

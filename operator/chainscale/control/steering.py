@@ -45,7 +45,8 @@ class Steering:
         elif old and same_replicas and same_rates and self._problem.ramp_traffic == np.inf:
             routing = old
         else:
-            usable, padding = self._room(serving, pending, rates, self._pooled(margin, old))
+            wanted = self._above_expected(self._pooled(margin, old), serving, rates, site_room)
+            usable, padding = self._room(serving, pending, rates, wanted)
             # Ramps and rerouting costs count real traffic, so the earlier traffic is padded like the new.
             counted_from = state.rates if exact or self._problem.ramp_traffic < np.inf else None
             earlier = counted_from + padding if old and counted_from is not None else None
@@ -112,6 +113,15 @@ class Steering:
         noise = routing.traffic(problem, margin)
         part = noise / np.sqrt(np.bincount(cell, noise**2)[cell] + 1e-300)
         return margin * np.bincount(routing.flow, part * routing.share, len(margin)) / problem.stages
+
+    def _above_expected(self, margin: Floats, serving: Ints, rates: Floats, site_room: SiteRoom | None) -> Floats:
+        """Room counts from where each flow is expected next, so that brief noise does not move the weights."""
+        if site_room is None:
+            return margin
+        problem = self._problem
+        spare = (serving * problem.capacity).sum(1) - problem.usage @ (rates + site_room.drift)
+        _, common = _afforded(spare, problem.usage @ margin)
+        return np.maximum(site_room.drift + common * margin, 0)
 
     def _room(self, serving: Ints, pending: Ints, rates: Floats, margin: Floats) -> tuple[Floats, Floats]:
         """The replicas to route over, and the rates to add, so that each flow has room to grow meanwhile."""

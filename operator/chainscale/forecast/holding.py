@@ -41,6 +41,8 @@ class Holding:
         self.unit = problem.capacity.min(1, where=usable, initial=np.inf)  # [M] capacity of one replica
         self.price = (price / problem.capacity).mean(1, where=usable)  # of one unit of capacity
         switch = (problem.startup + problem.shutdown).mean(1, where=usable)
+        if len(problem.sites) > 1:  # a replica's traffic is moved off other routes and onto its own
+            switch = switch + 2 * problem.reroute_cost * self.unit
         self._break_even = np.minimum(3600 * switch / np.maximum(price.mean(1, where=usable), 1e-12), LONGEST_HOLD)
         # Where there is risk, starts take time, and that time is paid for too.
         self.start_worth = self._break_even + problem.startup_time  # [M] seconds of running

@@ -66,7 +66,7 @@ class Sizing:
             "demand": self._demand(known.get("demand"), flows, pool, high),
         }
         if sites and spilling:
-            sized["spill"] = spill.settle(sites, problem, seconds, spilling, pool - load, flows)
+            sized["spill"] = spill.settle(sites, problem, seconds, spilling, pool - load, flows, serving)
         return sized
 
     def _by_function(

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from chainscale.forecast import reversion
 from chainscale.forecast.budget import target_of
 from chainscale.forecast.tail import Tail
 from chainscale.model import NOWHERE, Floats, Ints, Memory, Problem, SiteRoom
@@ -32,6 +33,7 @@ FIRST_MARGIN = 0.5  # of the flow
 FIRST_CHANGES, FIRST_SPAN = 5.0, 15.0  # changes and lead times over which that fades
 
 TAIL, MOST_ROOM = Tail(power=8.0, width=7.0), 10.0
+FAIR_ROOM = 0.8  # of an even share of the pool's; the other sites round up, and the hub has only what they leave
 
 PRICE = 0.75  # all the loss that is allowed is worth this many times the cost of one spread of headroom
 # The tail is only assumed, so the price rises with the square of any spill beyond a share of the target.
@@ -83,8 +85,9 @@ def observe(
     exposed = _toward(memory["exposed"], exposed, seconds / min(age + lead, EXPOSURE_SPAN * lead))
     recent = _toward(memory["recent"], spilled, seconds / RECENT_SPAN)
     first = FIRST_MARGIN * np.exp(-mix["changes"] / FIRST_CHANGES - age / (FIRST_SPAN * lead)) * mix["level"]
+    reverting = reversion.observe(memory.get("reversion", {}), mix["last"], scatter * unit, unit)
     learned = {"scatter": scatter, "noise": scatter * unit, "first": first, "exposed": exposed, "recent": recent}
-    return {**memory, **learned, "age": age}
+    return {**memory, **learned, "reversion": reverting, "age": age}
 
 
 def risk(
@@ -103,7 +106,7 @@ def risk(
     """
     apart, together = _noise_apart(problem, serving, problem.usage * memory["noise"])
     if serving is not None and level is not None and _settled_for(problem, memory) and can_mix(problem, serving):
-        if dealing_pays(problem, serving, level, room := site_room(memory)):
+        if dealing_pays(problem, serving, level, room := site_room(memory, capacity_price)):
             apart = together
         else:
             least = together * overlapping_noise(serving * problem.capacity)
@@ -116,16 +119,26 @@ def risk(
     return SpillRisk(apart, excess, hourly, capacity_price)
 
 
-def settle(memory: Memory, problem: Problem, seconds: float, spill: SpillRisk, spare: Floats, level: Floats) -> Memory:
+def settle(
+    memory: Memory,
+    problem: Problem,
+    seconds: float,
+    spill: SpillRisk,
+    spare: Floats,
+    level: Floats,
+    serving: Ints | None = None,
+) -> Memory:
     """Remembers what routing and rounding need, once the pool has been sized with `spare` [M]."""
     now = np.array([np.clip(spare / (spill.noise + 1e-12), 0, MOST_ROOM), spill.price])
     before = memory["settled"] if _settled_for(problem, memory) else now
     gain = min(seconds / min(memory["age"], SETTLING), 1)
     settled = before + (now - before) * gain
-    keeping = _detour_price(problem, level) + _moving_price(problem, memory) * problem.usage.sum(0)
+    detour = _detour_price(problem, level, serving)
+    keeping = detour + _moving_price(problem, memory) * problem.usage.sum(0)
     chance = keeping / (spill.price @ problem.usage + 1e-100)
     room = np.minimum(TAIL.distance(chance), MOST_ROOM)
-    return {**memory, "settled": settled, "room": room}
+    further = TAIL.distance(spill.capacity_price @ problem.usage / (detour + 1e-100))
+    return {**memory, "settled": settled, "room": room, "further": further}
 
 
 def margin(memory: Memory) -> Floats:
@@ -134,11 +147,18 @@ def margin(memory: Memory) -> Floats:
     return rates
 
 
-def site_room(memory: Memory) -> SiteRoom:
-    """More noise at a site overflows more, and takes room from the other sites."""
+def site_room(memory: Memory, capacity_price: Floats | None = None) -> SiteRoom:
+    """More noise at a site overflows more, and takes room from the other sites, unless new room costs less."""
     room, price = memory["settled"]
-    overflow = _overflow(room) + room * TAIL.chance(room)
-    return SiteRoom(memory["noise"], np.minimum(room, memory["room"].mean()), price * overflow)
+    ample = room if capacity_price is None else np.maximum(room, TAIL.distance(capacity_price / (price + 1e-100)))
+    return SiteRoom(
+        memory["noise"],
+        np.minimum(room, memory["room"].mean()),
+        price * (_overflow(ample) + ample * TAIL.chance(ample)),
+        drift=memory.get("reversion", {}).get("drift", 0.0),
+        further=memory.get("further", 0.0),
+        most=FAIR_ROOM * room,
+    )
 
 
 def _settled_for(problem: Problem, memory: Memory) -> bool:
@@ -164,11 +184,14 @@ def _overflow(room: Floats) -> Floats:
     return TAIL.overflow(np.maximum(room, 0)) - np.minimum(room, 0) / 2
 
 
-def _detour_price(problem: Problem, level: Floats) -> Floats:
-    """[K] About what it costs an hour to serve one unit of each flow at another site."""
+def _detour_price(problem: Problem, level: Floats, serving: Ints | None) -> Floats:
+    """[K] About what it costs an hour to serve one unit of each flow at the other sites, by their replicas."""
+    replicas = 1.0 if serving is None else serving.sum(0) + 1e-6
+    weights = replicas * (problem.source[:, None] != np.arange(len(problem.sites)))
 
     def away(table: Floats) -> Floats:
-        mean: Floats = np.where(problem.source == NOWHERE, table.mean(), table.mean(1)[problem.source])
+        from_source = (table[problem.source] * weights).sum(1) / (weights.sum(1) + 1e-100)
+        mean: Floats = np.where(problem.source == NOWHERE, table.mean(), from_source)
         return mean
 
     price: Floats = away(problem.hop_cost) + away(problem.latency) * problem.delay_cost / (level + 1e-12)

@@ -141,7 +141,7 @@ class Forecaster:
         demand, pool = memory["demand"], memory["pools"][-1][1]
         sites, awaited = memory.get("spill"), memory.get("stall", {}).get("awaited", 0.0)
         margin = spill.margin(sites) if sites else MARGIN * memory["mix"]["noise"]
-        room = spill.site_room(sites) if sites else None
+        room = spill.site_room(sites, self._holding.price) if sites else None
         window = max(peaks.longest_window(memory.get("peaks", {})), bursts.longest_window(memory.get("bursts", {})))
         return Target(demand, pool, margin, room, awaited, window, reserve.multiple(memory.get("reserve", {})))
 

@@ -14,6 +14,9 @@ class SiteRoom:
     noise: Floats  # [K] a flow's usual change between two samples
     room: Floats  # [M] that each site should have, in units of its noise
     price: Floats  # [M] of one more unit of noise, an hour
+    drift: Floats | float = 0.0  # [K] a flow's expected next change
+    further: Floats | float = 0.0  # [K] room beyond `room` whose replicas cost less than the flow's detours
+    most: Floats | float = 0.0  # [M] the room that the pool can give every site
 
 
 @dataclass(frozen=True, eq=False)

@@ -76,11 +76,15 @@ def _remainder_cost(problem: Problem, slot: Slot, used: np.ndarray) -> Floats:
 def _pooling_cost(problem: Problem, slot: Slot, site_room: SiteRoom, rates: Floats, need: Floats) -> Floats:
     """[I] What the flows add to their least cost, as each either joins a hub there or bears its noise alone."""
     growth = np.clip(need / (problem.usage @ rates + 1e-100), 1, MOST_GROWTH)
-    hosting = (problem.running * slot.prices / problem.capacity).T @ (problem.usage * growth[:, None]) * rates
+    price = (problem.running * slot.prices / problem.capacity).T
+    hosting = price @ (problem.usage * growth[:, None]) * rates
     joining = hosting + np.add(*end_prices(problem, rates)).T
     noise = problem.usage * site_room.noise
     together = np.linalg.norm(noise, axis=1, keepdims=True)
     uncancelled = noise + np.sqrt(np.maximum(together**2 - noise**2, 0)) - together
     alone = site_room.price @ uncancelled + SPOKE_COST * hosting.min(0)
+    # Even then its headroom waits at the hub, but for the room at its own site.
+    waiting = price @ np.maximum(problem.usage * (growth[:, None] - 1) * rates - site_room.room[:, None] * noise, 0)
+    alone = alone + waiting - waiting[joining.argmin(0), np.arange(len(rates))]
     cost: Floats = np.minimum(joining - joining.min(0), alone).sum(1)
     return cost

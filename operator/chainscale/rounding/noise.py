@@ -12,7 +12,8 @@ class SiteNoise:
         self._problem, self._wanted = problem, wanted
         own, cancelling = _by_site(problem, wanted, load, rates, hub)
         self.wildness = np.minimum(own / (load + 1e-100), 1).max(0)  # [I] noise as a share of the load
-        self.room = wanted.room[:, None] * own  # [M, I] capacity beyond the load
+        self.room = _room(problem, wanted) * own  # [M, I] capacity beyond the load
+        self.swing = self.wildness * own  # [M, I] about how far the load and room wander
         self.cost = wanted.price[:, None] * cancelling  # [M, I] an hour, for what would cancel at the hub
 
     def apart(self, rates: Floats) -> tuple[Floats, Floats]:
@@ -21,6 +22,14 @@ class SiteNoise:
         noise = np.minimum(wanted.noise / np.maximum(rates, 1e-9), 1)
         cancelling = 1 - wanted.noise / (np.linalg.norm(wanted.noise) + 1e-100)
         return usage * (1 + wanted.room[:, None] * noise), wanted.price @ usage * noise * cancelling
+
+
+def _room(problem: Problem, wanted: SiteRoom) -> Floats:
+    """[M, I] In units of a site's noise. Where its flows' detours are dear, it has more than routing leaves them."""
+    home = problem.source[:, None] == np.arange(len(problem.sites))
+    further = (home.T * wanted.further).max(1)
+    room: Floats = np.minimum(wanted.room[:, None] + further, np.maximum(wanted.room, wanted.most)[:, None])
+    return room
 
 
 def _by_site(problem: Problem, wanted: SiteRoom, load: Floats, rates: Floats, hub: int) -> tuple[Floats, Floats]:

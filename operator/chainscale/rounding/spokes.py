@@ -11,6 +11,7 @@ PAYBACK_HOURS = 2.0  # a move must pay for its starts within this time,
 PAYBACK_STARTS = 4.0  # or within this many times a start's worth of running, if that is longer
 # No saving lasts where the noise is as large as the load, so there a move must pay so many times over again.
 WILD_START, WILD_STOP = 6.0, 2.0
+SWINGS = 1.5  # spare replicas within so many swings of a site's load are headroom, as they would be at the hub
 
 
 class Spokes:
@@ -41,6 +42,7 @@ class Spokes:
         at_hub = (running[:, hub] / problem.capacity[:, hub])[:, None] * problem.capacity
         self._at_hub = at_hub[:, at].T[:, None]
         self._spare_worth = np.clip(self._at_hub - detour_cost(problem, hub, at)[:, None], 0, self._running)
+        self._swing = SWINGS * noise.swing[:, at].T[:, None] / capacity if noise else 0.0
         # Never quite free, so that a tie moves nothing.
         self._switch = switching_price(problem, at_hub)[:, at].T[:, None] + 1e-3 * self._at_hub
         self._reluctance = self._switch * noise.wildness[at, None, None] if noise else 0.0
@@ -80,7 +82,9 @@ class Spokes:
     def _diverting(self, counts: Floats, kept: Floats) -> Floats:
         spare = np.maximum(counts - kept * self._load, 0)
         guests = self._guest_traffic(spare)
-        saved = (spare - guests * self._guest) * self._spare_worth
+        idle = spare - guests * self._guest
+        headroom = np.minimum(idle, self._swing) * (kept >= 1)
+        saved = (idle - headroom) * self._spare_worth + headroom * np.minimum(self._at_hub, self._running)
         sent = (1 - kept) * (self._border + self._load * self._at_hub)
         cost: Floats = (sent + kept * self._noise_cost - saved).sum(2)
         cost -= (guests * self._guest_worth)[..., 0]
