@@ -28,6 +28,8 @@ ROOM = 1.3  # what full nodes hold in all, as a multiple of the peak load
 class Kind:
     replicas: tuple[int, int] = (3, 40)  # busy ones, of all functions
     unequal: bool = False  # a site's replicas are half, once or twice the size, and the price
+    network: tuple[float, ...] = (0.2, 0.6, 2)  # a hop across the square, in times the running that its traffic needs
+    shares: tuple[float, ...] = (0.5, 1)  # for maxSiteShare
     ramp: float | None = None  # of all traffic
     reroute: float = 0.0  # hours of the running that the moved traffic needs
     nodes: bool = False  # the sites are 18 to 40 equal nodes behind a gateway, and the flows come from outside
@@ -43,6 +45,7 @@ KINDS = {
     "Rerouting costs half an hour of running": Kind(reroute=0.5),
     "18 to 40 full nodes": Kind((40, 160), nodes=True),
     "18 to 40 full nodes, where a hop costs 2% of running": Kind((40, 160), nodes=True, fee=0.02),
+    "Hops cost several times the running": Kind((10, 100), network=(4, 8, 16), shares=(1,)),
 }
 
 
@@ -64,8 +67,8 @@ def random_problem(rng, kind):
     functions = [function(f"f{m}", startupTime="45s") | sized(m) for m in range(len(weights))]
     flows = [flow(f"flow{k}", source=f"s{rng.integers(len(places))}") for k in range(rng.integers(1, 7))]
     fields = {
-        "costs": {"latency": rng.choice([0.2, 0.6, 2]) * hosting / WIDTH, "reroute": kind.reroute * hosting},
-        "placement": {"maxSiteShare": rng.choice([0.5, 1])},
+        "costs": {"latency": rng.choice(kind.network) * hosting / WIDTH, "reroute": kind.reroute * hosting},
+        "placement": {"maxSiteShare": rng.choice(kind.shares)},
         "ramp": {"traffic": kind.ramp * RATE} if kind.ramp else {},
     }
     if kind.nodes:
