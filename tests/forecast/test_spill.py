@@ -60,6 +60,13 @@ def test_brief_noise_on_a_dear_network_costs_no_more_than_an_hpa_at_each_source(
     assert score.cost <= best.score.cost
 
 
+def test_small_sites_do_not_round_up_at_the_expense_of_a_hub_whose_detours_are_dear():
+    functions = [function(name, 25, startup=0.1, startupTime="45s") for name in ("ids", "nat")]
+    rates = np.random.default_rng(0).normal(100, 15, (120, len(SITES))) * [1.5, 0.5, 0.3, 0.3, 0.3]
+    score, _ = replayed(regions(0.6, functions), rates)
+    assert score.network <= 0.03 * score.running
+
+
 def test_headroom_waits_at_the_cheap_site_though_more_traffic_comes_from_the_dear_one():
     run = Run(pair(0.15, prices=(0.7, 1.3), unservedTarget=0.01), live=True)
     for row in noisy(240, 0.2)[:, :2] * [1, 3]:

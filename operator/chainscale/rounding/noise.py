@@ -2,19 +2,28 @@
 
 import numpy as np
 
-from chainscale.model import Floats, Problem, SiteRoom
+from chainscale.model import Floats, Ints, Problem, SiteRoom
 
 
 class SiteNoise:
     """For a plan that puts `load` [M, I] on the sites at these `rates`."""
 
     def __init__(self, problem: Problem, wanted: SiteRoom, load: Floats, rates: Floats, hub: int) -> None:
-        self._problem, self._wanted = problem, wanted
+        self._problem, self._wanted, self._hub = problem, wanted, hub
         own, cancelling = _by_site(problem, wanted, load, rates, hub)
         self.wildness = np.minimum(own / (load + 1e-100), 1).max(0)  # [I] noise as a share of the load
         self.room = _room(problem, wanted) * own  # [M, I] capacity beyond the load
         self.swing = self.wildness * own  # [M, I] about how far the load and room wander
         self.cost = wanted.price[:, None] * cancelling  # [M, I] an hour, for what would cancel at the hub
+
+    def least_at_hub(self, load: Floats, spokes: Ints) -> Floats:
+        """[M] Replicas beside the `spokes` [M, I]. Where its flows' detours are dear, their rounding leaves it room."""
+        problem, hub = self._problem, self._hub
+        if not (spokes.any() and ((problem.source == hub) * self._wanted.further).any()):
+            return np.zeros(len(load))
+        left = np.maximum(load - spokes * problem.capacity, 0).sum(1)
+        least: Floats = np.round((left + self.room[:, hub]) / problem.capacity[:, hub])
+        return least
 
     def apart(self, rates: Floats) -> tuple[Floats, Floats]:
         """The capacity [M, K] that one unit of each flow needs away from the others, and its noise's cost [K]."""

@@ -123,11 +123,13 @@ class Sticky:
         routing = _without_overflow(problem, slot, plan, hub)
         counts[:, spokes], guests = Spokes(problem, slot, routing, usual, room, hub, spokes, noise).choose()
         rest = (need - (counts * capacity).sum(1)) / capacity[:, hub]
+        least = noise.least_at_hub(routing.load(problem, usual), counts) if noise else 0
         counts[:, hub] = np.maximum(np.ceil(rest - SLACK), 0)
         if not slot.exact:
             load = plan.routing.load(problem, np.minimum(slot.demand, usual * room)) / capacity
         if len(spokes):
             counts[:, hub] += self._instead_of_detours(slot, counts, load, guests, hub, spokes)
+        counts[:, hub] = np.maximum(counts[:, hub], least)
         counts = _passed_on(problem, slot, plan, _bounded(counts, slot), need * (counts[:, hub] > slot.upper[:, hub]))
         # All of these stay, unless the spokes alone have a whole replica too many.
         keep = np.where(rest > -1, (counts * capacity).sum(1), 0)
