@@ -187,7 +187,7 @@ def _overflow(room: Floats) -> Floats:
 def _detour_price(problem: Problem, level: Floats, serving: Ints | None) -> Floats:
     """[K] About what it costs an hour to serve one unit of each flow at the other sites, by their replicas."""
     replicas = 1.0 if serving is None else serving.sum(0) + 1e-6
-    weights = replicas * (problem.source[:, None] != np.arange(len(problem.sites)))
+    weights = replicas * ~problem.home
 
     def away(table: Floats) -> Floats:
         from_source = (table[problem.source] * weights).sum(1) / (weights.sum(1) + 1e-100)

@@ -88,6 +88,12 @@ class Problem:
         return np.array([flow.source for flow in self.flows])
 
     @cached_property
+    def home(self) -> np.ndarray:
+        """[K, I] Whether each flow enters at each site."""
+        home: np.ndarray = self.source[:, None] == np.arange(len(self.sites))
+        return home
+
+    @cached_property
     def destination(self) -> Ints:
         return np.array([flow.destination for flow in self.flows])
 

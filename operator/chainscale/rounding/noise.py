@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chainscale.model import Floats, Ints, Problem, SiteRoom
+from chainscale.model import Floats, Ints, Problem, Routing, SiteRoom
 
 
 class SiteNoise:
@@ -16,12 +16,12 @@ class SiteNoise:
         self.swing = self.wildness * own  # [M, I] about how far the load and room wander
         self.cost = wanted.price[:, None] * cancelling  # [M, I] an hour, for what would cancel at the hub
 
-    def least_at_hub(self, load: Floats, spokes: Ints) -> Floats:
+    def least_at_hub(self, routing: Routing, rates: Floats, spokes: Ints) -> Floats:
         """[M] Replicas beside the `spokes` [M, I]. Where its flows' detours are dear, their rounding leaves it room."""
         problem, hub = self._problem, self._hub
-        if not (spokes.any() and ((problem.source == hub) * self._wanted.further).any()):
-            return np.zeros(len(load))
-        left = np.maximum(load - spokes * problem.capacity, 0).sum(1)
+        if not (spokes.any() and (problem.home[:, hub] * self._wanted.further).any()):
+            return np.zeros(len(spokes))
+        left = np.maximum(routing.load(problem, rates) - spokes * problem.capacity, 0).sum(1)
         least: Floats = np.round((left + self.room[:, hub]) / problem.capacity[:, hub])
         return least
 
@@ -35,8 +35,7 @@ class SiteNoise:
 
 def _room(problem: Problem, wanted: SiteRoom) -> Floats:
     """[M, I] In units of a site's noise. Where its flows' detours are dear, it has more than routing leaves them."""
-    home = problem.source[:, None] == np.arange(len(problem.sites))
-    further = (home.T * wanted.further).max(1)
+    further = (problem.home.T * wanted.further).max(1)
     room: Floats = np.minimum(wanted.room[:, None] + further, np.maximum(wanted.room, wanted.most)[:, None])
     return room
 
@@ -47,7 +46,7 @@ def _by_site(problem: Problem, wanted: SiteRoom, load: Floats, rates: Floats, hu
     A site is taken to serve its own flows first, and then a share of the rest. The routes would tell more, but among
     equally cheap ones the solver's choice can change with a restart, and that must move no pod.
     """
-    home = problem.source[:, None] == np.arange(len(problem.sites))
+    home = problem.home
     noise, arriving = problem.usage * wanted.noise, (problem.usage * rates) @ home
     kept = np.minimum(load, arriving) / (arriving + 1e-100)
     guests, away = np.maximum(load - arriving, 0), noise * (1 - kept @ home.T)

@@ -123,7 +123,7 @@ class Sticky:
         routing = _without_overflow(problem, slot, plan, hub)
         counts[:, spokes], guests = Spokes(problem, slot, routing, usual, room, hub, spokes, noise).choose()
         rest = (need - (counts * capacity).sum(1)) / capacity[:, hub]
-        least = noise.least_at_hub(routing.load(problem, usual), counts) if noise else 0
+        least = noise.least_at_hub(routing, usual, counts) if noise else 0
         counts[:, hub] = np.maximum(np.ceil(rest - SLACK), 0)
         if not slot.exact:
             load = plan.routing.load(problem, np.minimum(slot.demand, usual * room)) / capacity

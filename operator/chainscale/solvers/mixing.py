@@ -53,7 +53,7 @@ def mixed_noise(problem: Problem, replicas: Ints, rates: Floats, site_room: Site
     used = replicas.sum(0) > 0
     load, capacity = problem.usage * rates + 1e-100, (replicas * problem.capacity)[:, used]
     room = capacity * (load.sum(1) / capacity.sum(1))[:, None]
-    home = problem.source[:, None] == np.flatnonzero(used)
+    home = problem.home[:, used]
     arriving = load @ home
     own = home * (np.minimum(room, arriving) / (arriving + 1e-300))[:, None]
     left = np.maximum(room - arriving, 0) + 1e-9 * room
