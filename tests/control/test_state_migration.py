@@ -69,30 +69,26 @@ def regional(steps):
     return run
 
 
-def test_state_from_before_spill_had_a_price_carries_on():
+def carried_on(name, lacking):
+    """What a regional chain knows of spill 20 steps after an upgrade from this file, and what it would without one."""
     steady, upgraded = regional(200), regional(200)
-    upgraded.state = load_state(Path(__file__).with_name("no_spill.json.gz").read_bytes())  # written by 04670d7
-    saved = upgraded.state.replicas
-    assert "spill" not in upgraded.state.forecast
+    upgraded.state = load_state(Path(__file__).with_name(name).read_bytes())
+    saved, forecast = upgraded.state.replicas, upgraded.state.forecast
+    assert lacking not in forecast | forecast.get("spill", {})
     assert (upgraded.step(*[np.nan] * 3).replicas == saved).all()
     for step in range(200, 220):
         for run in (upgraded, steady):
             run.step(*RATES[[step, step - 70, step - 140]] / 3)
         assert upgraded.state.settled.sum() == pytest.approx(steady.state.settled.sum(), rel=0.1)
-    learned, expected = (run.state.forecast["spill"]["noise"] for run in (upgraded, steady))
-    assert learned == pytest.approx(expected, rel=0.15)
+    return upgraded.state.forecast["spill"], steady.state.forecast["spill"]
+
+
+def test_state_from_before_spill_had_a_price_carries_on():
+    learned, expected = carried_on("no_spill.json.gz", lacking="spill")  # written by 04670d7
+    assert learned["noise"] == pytest.approx(expected["noise"], rel=0.15)
 
 
 def test_state_from_before_flows_had_a_drift_carries_on():
-    steady, upgraded = regional(200), regional(200)
-    upgraded.state = load_state(Path(__file__).with_name("no_reversion.json.gz").read_bytes())  # written by 657a4c5
-    saved = upgraded.state.replicas
-    assert "reversion" not in upgraded.state.forecast["spill"]
-    assert (upgraded.step(*[np.nan] * 3).replicas == saved).all()
-    for step in range(200, 220):
-        for run in (upgraded, steady):
-            run.step(*RATES[[step, step - 70, step - 140]] / 3)
-        assert upgraded.state.settled.sum() == pytest.approx(steady.state.settled.sum(), rel=0.1)
-    learned, expected = (run.state.forecast["spill"] for run in (upgraded, steady))
+    learned, expected = carried_on("no_reversion.json.gz", lacking="reversion")  # written by 657a4c5
     assert learned["noise"] == pytest.approx(expected["noise"], rel=0.01)
     assert learned["reversion"]["drift"] @ expected["reversion"]["drift"] > 0
