@@ -4,6 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 
 from chainscale.control import Controller, Observation, State
 from chainscale.forecast import Forecaster
@@ -12,6 +15,7 @@ from chainscale.simulate.engine import backtest
 from chainscale.simulate.hpa import best_within_share, hpa_setups
 from chainscale.simulate.scenario import Scenario
 from tests.chains import flow, function, spec
+from tests.forecast.samples import targets
 from tests.steps import Run
 
 SITES = "abcde"
@@ -218,3 +222,26 @@ def test_the_unit_of_traffic_changes_no_decision(unit):
         return totals
 
     assert counts(unit) == pytest.approx(counts(1.0), abs=1)
+
+
+@given(arrays(float, (30, 2), elements=st.sampled_from([0, 1e-6, 0.1, 99, 100])))
+def test_no_flow_is_given_more_noise_than_a_few_times_its_peak(rates):
+    noise = np.array([target.site_room.noise for target in targets(build_problem(pair(0.05)), rates)])
+    assert (noise <= 3 * rates.max(0) + 1e-9).all()
+
+
+def test_a_flow_whose_first_change_is_a_drop_to_nothing_takes_no_room_from_the_others():
+    usual, gapped = noisy(180, 0.2), noisy(180, 0.2)
+    gapped[1, 2] = 0
+    (before, _), (after, _) = (replayed(regions(0.3), rates) for rates in (usual, gapped))
+    assert after.cost == pytest.approx(before.cost, rel=0.05)
+    assert after.unserved <= 0.001
+
+
+def test_a_flow_that_is_idle_when_hops_get_a_price_comes_back_with_less_noise_than_traffic():
+    rates, idle = noisy(60, 0.2), np.zeros((200, len(SITES)))
+    free, memory = Forecaster(build_problem(regions(0))), {}
+    for step, row in enumerate(np.vstack([rates, idle])):
+        memory = free.observe(memory, 30 * step, row)
+    *_, last = targets(build_problem(regions(0.05)), np.vstack([idle[:1], rates]), memory, 30 * 260)
+    assert (last.site_room.noise < rates.mean(0)).all()

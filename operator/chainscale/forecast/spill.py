@@ -74,13 +74,15 @@ def observe(
     memory: Memory, problem: Problem, seconds: float, lead: float, spilled: float, change: Floats, mix: Memory
 ) -> Memory:
     """`exposed` is the share of the time for which a change of the rates has not yet been answered."""
-    unit = (mix["level"] + 1e-12) ** NOISE_GROWTH
+    unit = _unit(mix["level"])
     if not memory:
-        memory = {"age": 0.0, "scatter": mix["noise"] / unit, "exposed": _unseen(problem, seconds), "recent": 0.0}
+        known = mix["noise"] / _unit(np.maximum(mix["level"], mix["noise"]))
+        memory = {"age": 0.0, "scatter": known, "exposed": _unseen(problem, seconds), "recent": 0.0}
     age, scatter = memory["age"] + seconds, memory["scatter"]
     largest = np.maximum(LARGEST_CHANGE * scatter * unit, LARGEST_FIRST_CHANGE * mix["last"])
-    usual = np.where(mix["changes"] > FIRST_CHANGES, np.minimum(change, largest), change)
-    scatter = scatter + (change > 0) * (usual / unit - scatter) / np.clip(mix["changes"], 1, NOISE_SPAN)
+    in_full = change / _unit(np.maximum(mix["level"], change))  # a drop to nothing is noise of the level that it left
+    usual = np.where(mix["changes"] > FIRST_CHANGES, np.minimum(change, largest) / unit, in_full)
+    scatter = scatter + (change > 0) * (usual - scatter) / np.clip(mix["changes"], 1, NOISE_SPAN)
     exposed = bool(change.any()) * _unseen(problem, seconds)
     exposed = _toward(memory["exposed"], exposed, seconds / min(age + lead, EXPOSURE_SPAN * lead))
     recent = _toward(memory["recent"], spilled, seconds / RECENT_SPAN)
@@ -159,6 +161,10 @@ def site_room(memory: Memory, capacity_price: Floats | None = None) -> SiteRoom:
         further=memory.get("further", 0.0),
         most=FAIR_ROOM * room,
     )
+
+
+def _unit(level: Floats) -> Floats:
+    return (level + 1e-12) ** NOISE_GROWTH
 
 
 def _settled_for(problem: Problem, memory: Memory) -> bool:
