@@ -46,6 +46,14 @@ def test_the_noise_that_is_left_can_be_told_from_the_replicas(fee):
     assert told == pytest.approx(routed(chain, rates, noise)[1].noise(chain, noise), rel=0.03)
 
 
+def test_room_that_is_added_to_the_rates_makes_mixing_no_dearer():
+    chain, noise, rates = zones(0.1, "abc"), np.array([30.0, 10, 25]), np.array([100.0, 50, 150])
+    cheapest, plain = routed(chain, rates, noise)
+    padded = mixed(chain, cheapest, 2 * rates, SiteRoom(noise, np.ones(1), np.ones(1)), expected=rates)
+    assert plain.noise(chain, noise) < 0.95 * cheapest.noise(chain, noise)
+    assert padded.by_flow(chain) == pytest.approx(plain.by_flow(chain))
+
+
 def test_a_steady_flow_stays_out_of_the_mix():
     chain = zones(0.01, "abc")
     shares = routed(chain, [100, 100, 100], [30, 30, 0.1])[1].by_flow(chain)[0]

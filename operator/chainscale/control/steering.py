@@ -81,7 +81,7 @@ class Steering:
         prices: Floats,
         site_room: SiteRoom,
     ) -> Routing:
-        mix = mixed(self._problem, new, rates + padding, site_room)
+        mix = mixed(self._problem, new, rates + padding, site_room, rates + site_room.drift)
         if not self.allows(mix, serving):
             return new
         if not self._problem.reroute_cost:

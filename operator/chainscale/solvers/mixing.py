@@ -30,12 +30,18 @@ def can_mix(problem: Problem, replicas: Ints) -> bool:
     return bool(replicas.any(1).all() and np.count_nonzero(replicas.any(0)) > 1)
 
 
-def mixed(problem: Problem, routing: Routing, rates: Floats, site_room: SiteRoom) -> Routing:
-    """Mixes each flow as far as the noise that this cancels is worth its network. `rates` keep their loads."""
+def mixed(
+    problem: Problem, routing: Routing, rates: Floats, site_room: SiteRoom, expected: Floats | None = None
+) -> Routing:
+    """Mixes each flow as far as the noise that this cancels is worth its network. `rates` keep their loads.
+
+    Where they include room, only the `expected` rates pay for the network.
+    """
     shares, used = routing.by_flow(problem), np.isin(np.arange(len(problem.sites)), routing.site)
     if used.sum() < 2:
         return routing
-    kept = _mix(problem, shares[..., used], rates, site_room, used)[0].round(1)
+    network = _Network(problem, rates if expected is None else expected, used)
+    kept = _mix(problem, shares[..., used], rates, site_room, network)[0].round(1)
     if np.count_nonzero(kept < 1) < 2:
         return routing
     if used.sum() > FEW_SITES:
@@ -58,7 +64,7 @@ def mixed_noise(problem: Problem, replicas: Ints, rates: Floats, site_room: Site
     own = home * (np.minimum(room, arriving) / (arriving + 1e-300))[:, None]
     left = np.maximum(room - arriving, 0) + 1e-9 * room
     shares = own + (1 - own.sum(2, keepdims=True)) * (left / left.sum(1, keepdims=True))[:, None]
-    return _mix(problem, shares * (problem.usage > 0)[..., None], rates, site_room, used)[1]
+    return _mix(problem, shares * (problem.usage > 0)[..., None], rates, site_room, _Network(problem, rates, used))[1]
 
 
 def _load(problem: Problem, shares: Floats, rates: Floats, parts: Floats) -> Floats:
@@ -67,13 +73,12 @@ def _load(problem: Problem, shares: Floats, rates: Floats, parts: Floats) -> Flo
     return load
 
 
-def _mix(problem: Problem, shares: Floats, rates: Floats, room: SiteRoom, used: np.ndarray) -> tuple[Floats, Floats]:
+def _mix(problem: Problem, shares: Floats, rates: Floats, room: SiteRoom, network: "_Network") -> tuple[Floats, Floats]:
     """The part of each flow [K] that keeps its `shares` [M, K, site in use], and the noise [M] that is then left.
 
     A site's noise is the root of a sum of squares. Each round holds the roots fixed, which leaves each flow a parabola.
     """
     variance, kept = ((problem.usage * room.noise) ** 2)[..., None], np.zeros(len(rates))
-    network = _Network(problem, rates, used)
     cheapest = network.cost(shares)
     for _ in range(ROUNDS):
         stream = _load(problem, shares, rates, 1 + _SLIVER - kept)[:, None]
