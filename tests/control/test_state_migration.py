@@ -92,3 +92,10 @@ def test_state_from_before_flows_had_a_drift_carries_on():
     learned, expected = carried_on("no_reversion.json.gz", lacking="reversion")  # written by 657a4c5
     assert learned["noise"] == pytest.approx(expected["noise"], rel=0.01)
     assert learned["reversion"]["drift"] @ expected["reversion"]["drift"] > 0
+
+
+def test_state_from_before_rises_were_recorded_carries_on():
+    learned, expected = carried_on("no_rises.json.gz", lacking="rises")  # written by 0f5441a
+    assert learned["noise"] == pytest.approx(expected["noise"], rel=0.01)
+    assert learned["age"] == pytest.approx(expected["age"], rel=0.01)
+    assert 0 < learned["rises"]["changes"] <= 3 * 20

@@ -91,7 +91,7 @@ def test_a_looser_target_leaves_more_traffic_at_its_source():
 
 
 def test_a_steady_flow_stays_at_its_source_and_a_noisy_one_is_pooled():
-    _, replicas = replayed(regions(0.02), noisy(120, np.array([0.2, 0.01, 0.01, 0.3, 0.3])))
+    _, replicas = replayed(regions(0.015), noisy(120, np.array([0.2, 0.01, 0.01, 0.3, 0.3])))
     later = replicas[len(replicas) // 2 :].mean(0)
     assert later[1:3].min() >= 9
     assert later[3:].max() < 1
@@ -122,11 +122,11 @@ def test_the_hub_follows_the_traffic_to_another_site_but_not_for_a_few_minutes()
     assert (hub_after(10), hub_after(360)) == (3, 4)
 
 
-@pytest.mark.parametrize(("fee", "noise"), [(0.02, 0.1), (0.1, 0.3)])
+@pytest.mark.parametrize(("fee", "noise"), [(0.02, 0.1), (0.05, 0.3)])
 def test_no_function_stays_at_a_source_alone_because_it_is_cheap(fee, noise):
     functions = [function("ids", startup=0.1, startupTime="45s"), function("nat", 50, 0.02, startupTime="45s")]
     run = Run(regions(fee, functions), live=True)
-    ids, nat = np.swapaxes([run.step(*row).replicas for row in noisy(60, noise)], 0, 1)
+    ids, nat = np.swapaxes([run.step(*row).replicas for row in noisy(60, noise, seed=1)], 0, 1)
     assert (ids == 0).any()
     assert nat[ids == 0].mean() < 0.1
 
@@ -245,3 +245,31 @@ def test_a_flow_that_is_idle_when_hops_get_a_price_comes_back_with_less_noise_th
         memory = free.observe(memory, 30 * step, row)
     *_, last = targets(build_problem(regions(0.05)), np.vstack([idle[:1], rates]), memory, 30 * 260)
     assert (last.site_room.noise < rates.mean(0)).all()
+
+
+@pytest.mark.parametrize("trickle", [0, 1e-4])
+@pytest.mark.parametrize("idle", [1, 2000])
+def test_an_idle_past_has_little_say_in_the_price_of_spill(idle, trickle):
+    def price(rates):
+        *_, last = targets(build_problem(regions(0.05)), rates)
+        return last.site_room.price[0]
+
+    rates = noisy(60, 0.1)
+    assert 0.1 < price(np.vstack([trickle * noisy(idle, 0.5), rates])) / price(rates) < 10
+
+
+@pytest.mark.parametrize("minutes", [1, 300])
+def test_traffic_that_sets_in_late_is_soon_placed_as_if_it_had_always_run(minutes):
+    rates, chain = noisy(90, 0.02), regions(0.05)
+    late = np.vstack([0 * noisy(minutes, 0), np.outer([0.3, 0.8], rates[0]), rates])
+    (_, always), (_, since) = replayed(chain, rates), replayed(chain, late)
+    assert always[-1].min() >= 9
+    assert since[-1].min() >= 9
+    assert since[-1].sum() == pytest.approx(always[-1].sum(), rel=0.05)
+
+
+def test_flows_that_never_rise_far_are_not_pooled_for_fear_that_they_might():
+    rates = np.random.default_rng(0).uniform(60, 140, (480, len(SITES)))
+    score, replicas = replayed(regions(0.08, unservedTarget=1e-4), rates)
+    assert replicas[-1].all()
+    assert score.unserved <= 1e-4

@@ -13,7 +13,10 @@ FARTHEST, LARGEST_CHANGE = 2.5, 5.0  # times the noise; beyond the first, the le
 
 
 def observe(memory: Memory, rates: Floats, noise: Floats, unit: Floats) -> Memory:
-    """`drift` [K] is the expected next change. `noise` is the mean size of one, and grows as `unit` does."""
+    """`drift` [K] is the expected next change, and `miss` how far this one was above the last drift.
+
+    `noise` is the mean size of a change, and grows as `unit` does.
+    """
     if not memory:
         zeros = np.zeros_like(rates)
         memory = {"last": rates, "centre": rates, "changes": zeros, "away": zeros, "means": np.array([zeros, zeros])}
@@ -26,4 +29,5 @@ def observe(memory: Memory, rates: Floats, noise: Floats, unit: Floats) -> Memor
 
     centre = memory["centre"] + moved * (rates - memory["centre"]) / np.minimum(changes + 1, CENTRE_SPAN)
     away = np.clip(rates - centre, -FARTHEST * noise, FARTHEST * noise)
-    return {"last": rates, "centre": centre, "changes": changes, "away": away, "means": means, "drift": -pull * away}
+    expected = {"drift": -pull * away, "miss": rates - memory["last"] - memory.get("drift", 0)}
+    return {"last": rates, "centre": centre, "changes": changes, "away": away, "means": means, **expected}

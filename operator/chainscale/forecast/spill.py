@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chainscale.forecast import reversion
+from chainscale.forecast import reversion, rises, scatter
 from chainscale.forecast.budget import target_of
+from chainscale.forecast.rises import Rises
 from chainscale.forecast.tail import Tail
 from chainscale.model import NOWHERE, Floats, Ints, Memory, Problem, SiteRoom
 from chainscale.solvers import (
@@ -24,21 +25,20 @@ from chainscale.solvers import (
     separate_noise,
 )
 
-# A flow's noise is its mean change between two samples that differ. It grows more slowly than the flow does.
-NOISE_SPAN, NOISE_GROWTH = 80.0, 0.6  # changes, and a power of the level
-LARGEST_CHANGE, LARGEST_FIRST_CHANGE = 5.0, 0.1  # times the noise, or a share of the rate; the first few count in full
 EXPOSURE_SPAN = 200.0  # lead times
 # Before its noise is known, one change of a flow could spill hours of the budget, which then buys headroom for a day.
 FIRST_MARGIN = 0.5  # of the flow
 FIRST_CHANGES, FIRST_SPAN = 5.0, 15.0  # changes and lead times over which that fades
 
-TAIL, MOST_ROOM = Tail(power=8.0, width=7.0), 10.0
+TAIL, MOST_ROOM = Tail(power=8.0, width=7.0), 10.0  # the tail is a backbone link's, until `rises` shows a lighter one
 FAIR_ROOM = 0.8  # of an even share of the pool's; the other sites round up, and the hub has only what they leave
 
 PRICE = 0.75  # all the loss that is allowed is worth this many times the cost of one spread of headroom
-# The tail is only assumed, so the price rises with the square of any spill beyond a share of the target.
+# The real tail may be heavier, so the price rises with the square of any spill beyond a share of the target.
 SHARE, RECENT_SPAN, MOST_URGENCY = 0.5, 12 * 3600.0, 10.0
 SETTLING = 3600.0  # seconds; placement follows the price slowly, since each move changes the room that all sites have
+NEW_TRAFFIC = 10.0  # times that of the last hour; it is priced afresh, as when it sets in after the chain was applied
+BUSIEST = 4.0  # times its mean; the most that a daily wave reaches
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +49,13 @@ class SpillRisk:
     excess: Floats  # the part of that which would cancel at one site
     price: Floats  # of one unit of overflow that a change brings, an hour
     capacity_price: Floats
+    tail: Tail | Rises = TAIL
 
     def __call__(self, spare: Floats) -> Floats:
         """[M, n] What is spilled with so much to spare, as the capacity that would cost as much to run."""
         room = np.clip(spare / (self.noise[:, None] + 1e-12), -MOST_ROOM, MOST_ROOM)
-        cost: Floats = (self.price * self.excess / (self.capacity_price + 1e-100))[:, None] * _overflow(room)
+        worth = self.price * self.excess / (self.capacity_price + 1e-100)
+        cost: Floats = worth[:, None] * _overflow(self.tail, room)
         return cost
 
 
@@ -74,22 +76,20 @@ def observe(
     memory: Memory, problem: Problem, seconds: float, lead: float, spilled: float, change: Floats, mix: Memory
 ) -> Memory:
     """`exposed` is the share of the time for which a change of the rates has not yet been answered."""
-    unit = _unit(mix["level"])
-    if not memory:
-        known = mix["noise"] / _unit(np.maximum(mix["level"], mix["noise"]))
-        memory = {"age": 0.0, "scatter": known, "exposed": _unseen(problem, seconds), "recent": 0.0}
-    age, scatter = memory["age"] + seconds, memory["scatter"]
-    largest = np.maximum(LARGEST_CHANGE * scatter * unit, LARGEST_FIRST_CHANGE * mix["last"])
-    in_full = change / _unit(np.maximum(mix["level"], change))  # a drop to nothing is noise of the level that it left
-    usual = np.where(mix["changes"] > FIRST_CHANGES, np.minimum(change, largest) / unit, in_full)
-    scatter = scatter + (change > 0) * (usual - scatter) / np.clip(mix["changes"], 1, NOISE_SPAN)
+    noise = scatter.observe(memory, change, mix)
+    memory = memory or {"age": 0.0, "exposed": _unseen(problem, seconds), "recent": 0.0}
+    traffic, usual = float(mix["level"].sum()), memory.get("traffic", mix["level"].sum())
+    age = seconds + (0 if traffic > NEW_TRAFFIC * usual else memory["age"])
+    usual = _toward(usual, traffic, seconds / min(age, SETTLING))
     exposed = bool(change.any()) * _unseen(problem, seconds)
     exposed = _toward(memory["exposed"], exposed, seconds / min(age + lead, EXPOSURE_SPAN * lead))
     recent = _toward(memory["recent"], spilled, seconds / RECENT_SPAN)
     first = FIRST_MARGIN * np.exp(-mix["changes"] / FIRST_CHANGES - age / (FIRST_SPAN * lead)) * mix["level"]
-    reverting = reversion.observe(memory.get("reversion", {}), mix["last"], scatter * unit, unit)
-    learned = {"scatter": scatter, "noise": scatter * unit, "first": first, "exposed": exposed, "recent": recent}
-    return {**memory, **learned, "reversion": reverting, "age": age}
+    reverting = reversion.observe(memory.get("reversion", {}), mix["last"], noise["noise"], scatter.unit(mix["level"]))
+    judged = memory.get("noise", 0.0) * (change > 0) * (mix["changes"] > scatter.FIRSTS)
+    risen = rises.observe(memory.get("rises", {}), reverting["miss"], judged, problem.source)
+    learned = {"first": first, "exposed": exposed, "recent": recent, "reversion": reverting, "rises": risen}
+    return {**memory, **noise, **learned, "age": age, "traffic": usual}
 
 
 def risk(
@@ -114,11 +114,12 @@ def risk(
             least = together * overlapping_noise(serving * problem.capacity)
             apart = np.minimum(apart, np.maximum(mixed_noise(problem, serving, level, room), least))
     excess = np.where(apart > together * (1 + 1e-9), apart - together, 0)
-    rate = max(budget["means"][0], 1e-30)
+    # The mean says little of a chain that has been idle for most of its time, or all of it.
+    rate = max(budget["means"][0], 0 if level is None else level.sum() / BUSIEST, (worth * spread).max(), 1e-30)
     urgency = min(max(memory["recent"] / (SHARE * target_of(problem) * rate), 1), 1e3) ** 2
     price = PRICE * min(urgency, MOST_URGENCY) * capacity_price @ (spread + excess) / (budget["allowed"] * rate)
     hourly = price * memory["exposed"] * worth + 2 * _moving_price(problem, memory)  # an overflow is moved off and back
-    return SpillRisk(apart, excess, hourly, capacity_price)
+    return SpillRisk(apart, excess, hourly, capacity_price, _tail(memory))
 
 
 def settle(
@@ -138,8 +139,8 @@ def settle(
     detour = _detour_price(problem, level, serving)
     keeping = detour + _moving_price(problem, memory) * problem.usage.sum(0)
     chance = keeping / (spill.price @ problem.usage + 1e-100)
-    room = np.minimum(TAIL.distance(chance), MOST_ROOM)
-    further = TAIL.distance(spill.capacity_price @ problem.usage / (detour + 1e-100))
+    room = np.minimum(spill.tail.distance(chance), MOST_ROOM)
+    further = spill.tail.distance(spill.capacity_price @ problem.usage / (detour + 1e-100))
     return {**memory, "settled": settled, "room": room, "further": further}
 
 
@@ -151,20 +152,16 @@ def margin(memory: Memory) -> Floats:
 
 def site_room(memory: Memory, capacity_price: Floats | None = None) -> SiteRoom:
     """More noise at a site overflows more, and takes room from the other sites, unless new room costs less."""
-    room, price = memory["settled"]
-    ample = room if capacity_price is None else np.maximum(room, TAIL.distance(capacity_price / (price + 1e-100)))
+    tail, (room, price) = _tail(memory), memory["settled"]
+    ample = room if capacity_price is None else np.maximum(room, tail.distance(capacity_price / (price + 1e-100)))
     return SiteRoom(
         memory["noise"],
         np.minimum(room, memory["room"].mean()),
-        price * (_overflow(ample) + ample * TAIL.chance(ample)),
+        price * (_overflow(tail, ample) + ample * tail.chance(ample)),
         drift=memory.get("reversion", {}).get("drift", 0.0),
         further=memory.get("further", 0.0),
         most=FAIR_ROOM * room,
     )
-
-
-def _unit(level: Floats) -> Floats:
-    return (level + 1e-12) ** NOISE_GROWTH
 
 
 def _settled_for(problem: Problem, memory: Memory) -> bool:
@@ -185,9 +182,13 @@ def _noise_apart(problem: Problem, serving: Ints | None, by_flow: Floats) -> tup
     return np.clip(together * parts, together, by_flow.sum(1)), together
 
 
-def _overflow(room: Floats) -> Floats:
+def _tail(memory: Memory) -> Rises:
+    return Rises(memory.get("rises", {}), TAIL)
+
+
+def _overflow(tail: Tail | Rises, room: Floats) -> Floats:
     """What one change is expected to overflow. Short of room, only what a rise adds counts: the pool has the rest."""
-    return TAIL.overflow(np.maximum(room, 0)) - np.minimum(room, 0) / 2
+    return tail.overflow(np.maximum(room, 0)) - np.minimum(room, 0) / 2
 
 
 def _detour_price(problem: Problem, level: Floats, serving: Ints | None) -> Floats:
