@@ -12,6 +12,13 @@ def test_constant_traffic_ends_with_no_headroom():
     assert pools(chain(), [100] * 400)[-1] == 100
 
 
+@pytest.mark.parametrize("idle", [5, 120, 1000])
+def test_traffic_that_comes_long_after_the_chain_gets_the_same_first_headroom(idle):
+    rates = 500 * noisy(40, 0.25)
+    late = pools(chain(), np.append(np.zeros(idle), rates))[idle:]
+    assert late.mean() == pytest.approx(pools(chain(), rates).mean(), rel=0.08)
+
+
 @pytest.mark.parametrize("target", [0.01, 0.001])
 def test_four_days_of_noise_lose_a_good_part_of_the_target_and_no_more(target):
     rates = 500 * noisy(2880, 0.15)

@@ -67,7 +67,8 @@ class Predictor:
         self._lead, self._interval, self._pace = lead, interval, pace or lead
 
     def observe(self, memory: Memory, time: float, values: Floats) -> tuple[Memory, Prediction]:
-        known = dict(memory) if memory else _first_memory(time, values)
+        # A chain that has been idle since it was applied has not shown that its traffic is calm.
+        known = dict(memory) if memory and memory["usual"].any() else _first_memory(time, values)
         elapsed = np.clip(time - known["time"], 0, max(self._lead, 900.0)) / self._pace
         known |= {"time": time, "age": known["age"] + elapsed}
         known["changed_at"] = np.where(values != known["last"], time, known["changed_at"])
